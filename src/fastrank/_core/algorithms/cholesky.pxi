@@ -1,0 +1,103 @@
+# Cholesky factors: plain, to whiten and to solve, and pivoted, to reveal the rank.
+
+cdef real check_symmetric(const real* a, Py_ssize_t n, bint covariance, real* work) noexcept nogil:
+    """The status of a matrix that should be finite and symmetric. work: n.
+
+    A covariance is judged on the scale of its correlations, and any other matrix on that of its largest entry.
+    """
+    cdef real top = splat(0), lowest = splat(0), total = splat(0), gap
+    cdef mask asymmetric = everywhere(False)
+    cdef Py_ssize_t i, j
+    for i in range(n if covariance else n * n):
+        top = larger(magnitude(a[i * (n + 1) if covariance else i]), top)
+    for i in range(n):
+        work[i] = root(larger(a[i * (n + 1)], top * 1e-18) if covariance else top) * 1e-3
+        lowest = smaller(a[i * (n + 1)], lowest)
+    for i in range(n):
+        for j in range(i + 1):
+            gap = magnitude(a[i * n + j] - a[j * n + i])
+            total = larger(splat(0), gap) + total  # Keeps a NaN, which any infinity turns into or brings along.
+            asymmetric = asymmetric | greater(gap, work[i] * work[j])
+    cdef real status = flag(splat(OK), ~is_finite(total), NOT_FINITE)
+    status = flag(status, asymmetric, ASYMMETRIC if covariance else ASYMMETRIC_MATRIX)
+    return flag(status, greater(top * -1e-14, lowest) & everywhere(covariance), INDEFINITE)
+
+
+cdef inline real invert_root(real* out, const real* a, Py_ssize_t n) noexcept nogil:
+    cdef real status = splat(OK), total, pivot
+    cdef mask usable
+    cdef Py_ssize_t i, j, k
+    for i in range(n):
+        # Row i of L = a[i, :i] times the inverse so far; then row i of the inverse from it, in place.
+        pivot = a[i * n + i]
+        for j in range(i):
+            out[j * n + i] = dot(a + i * n, out + j * n, j + 1)
+            pivot = pivot - out[j * n + i] * out[j * n + i]
+        usable = greater(pivot, a[i * n + i] * 1e-14)
+        status = flag(status, ~is_finite(pivot), NOT_FINITE)
+        status = flag(status, greater(magnitude(a[i * n + i]) * -1e-6, pivot), INDEFINITE)
+        status = flag(status, ~usable, SINGULAR)
+        pivot = pick(usable, splat(1) / root(pivot), splat(0))
+        fill(out + i * n, i, 0)
+        for k in range(i):
+            total = out[k * n + i] * pivot
+            out[k * n + i] = splat(0)
+            for j in range(k + 1):
+                out[i * n + j] = out[i * n + j] - total * out[k * n + j]
+        out[i * n + i] = pivot
+    for j in range(n):
+        total = splat(0)
+        for i in range(j, n):
+            total = total + out[i * n + j] * a[j * n + j] * out[i * n + j]
+        status = flag(status, greater(total, splat(1e12)), SINGULAR)
+    return status
+
+
+cdef real whitener(real* out, const real* a, Py_ssize_t n) noexcept nogil:
+    """out = L^-1 for a = L L', from the lower triangle of a. Returns the status.
+
+    `a` is singular if, scaled to a unit diagonal, its inverse has a diagonal entry above 1e12. So units do not
+    matter, and unlike a test of the pivots this cannot miss a small eigenvalue.
+    """
+    if n == 2:
+        return invert_root(out, a, 2)
+    if n == 3:
+        return invert_root(out, a, 3)
+    if n == 4:
+        return invert_root(out, a, 4)
+    return invert_root(out, a, n)
+
+
+cdef real pivoted_cholesky(real* a, Py_ssize_t n, Py_ssize_t steps, real* order, real* work) noexcept nogil:
+    """Take `steps` pivots, each the largest remaining diagonal entry, leaving L in the lower triangle. work: 2n.
+
+    A diagonal entry that elimination has reduced to rounding error gives a zero column.
+    """
+    cdef real* size = work
+    cdef real* candidates = work + n
+    cdef real status = splat(OK), position, inverse, top = splat(0)
+    cdef mask usable
+    cdef Py_ssize_t i, j, k
+    count_up(order, n)
+    for i in range(n):
+        size[i] = magnitude(a[i * n + i])
+        top = larger(size[i], top)
+    for k in range(steps):
+        for i in range(k, n):
+            candidates[i] = pick(greater(a[i * n + i], size[i] * (2e-15 * n)), a[i * n + i], splat(0))
+        position = position_of_largest(candidates, 1, k, n, False)
+        swap_symmetrically(a, order, n, k, position)
+        swap_entries(size, k, position, n)
+        usable = greater(a[k * n + k], size[k] * (2e-15 * n))
+        inverse = pick(usable, splat(1) / root(a[k * n + k]), splat(0))
+        for i in range(k, n):
+            status = flag(
+                status,
+                ~usable & greater(magnitude(a[i * n + k]), root(size[i]) * root(size[k]) * 1e-6 + top * 1e-14),
+                NOT_SEMIDEFINITE,
+            )
+            a[i * n + k] = a[i * n + k] * inverse
+        for i in range(k + 1, n):
+            for j in range(k + 1, n):
+                a[i * n + j] = a[i * n + j] - a[i * n + k] * a[j * n + k]
+    return status

@@ -1,0 +1,62 @@
+# The product C (x) R nearest to a covariance in Kullback-Leibler divergence, by alternating between its factors.
+
+cdef enum:
+    MAX_ALTERNATIONS = 500
+
+
+cdef void contract(
+    real* out, const real* cov, const real* weights, Py_ssize_t kept, Py_ssize_t kept_step,
+    Py_ssize_t summed, Py_ssize_t summed_step,
+) noexcept nogil:
+    """The weighted mean of the covariance's blocks over one of its two indices."""
+    cdef Py_ssize_t size = kept * summed, i, j, p, q
+    cdef const real* block
+    cdef real total
+    for i in range(kept):
+        for j in range(i + 1):
+            block = cov + (i * size + j) * kept_step
+            total = splat(0)
+            for p in range(summed):
+                for q in range(summed):
+                    total = total + weights[p * summed + q] * block[(p * size + q) * summed_step]
+            out[i * kept + j] = total * (1.0 / summed)
+            out[j * kept + i] = out[i * kept + j]
+
+
+cdef real nearest_kronecker(
+    real* row_whitener, real* column_whitener, const real* cov, Py_ssize_t n, Py_ssize_t m, real* work
+) noexcept nogil:
+    """The whiteners of R and C, and NO_METRIC where no such product exists. work: 4 max(n, m)^2."""
+    cdef Py_ssize_t room = max(n, m) * max(n, m), i, _
+    cdef real* factor = work + room
+    cdef real* fresh = work + 2 * room
+    cdef real* ratio = work + 3 * room
+    cdef real change, previous = splat(INFINITY), status = splat(OK)
+    cdef mask active = everywhere(True), failed
+    identity(column_whitener, m)
+    identity(row_whitener, n)
+    for i in range(m):  # A start that changes with the units as the answer does.
+        change = cov[i * n * (n * m + 1)]
+        column_whitener[i * (m + 1)] = pick(greater(change, splat(0)), splat(1) / root(change), splat(1))
+    for _ in range(MAX_ALTERNATIONS):
+        transposed_times(work, column_whitener, column_whitener, m, m, m)
+        contract(factor, cov, work, n, 1, m, n)
+        failed = greater(whitener(fresh, factor, n), splat(OK))
+        copy_where(active, row_whitener, fresh, n * n)
+        transposed_times(work, fresh, fresh, n, n, n)
+        contract(factor, cov, work, m, n, n, 1)
+        failed = failed | greater(whitener(fresh, factor, m), splat(OK))
+        times(work, column_whitener, factor, m, m, m)
+        times_transposed(ratio, work, column_whitener, m, m, m)
+        copy_where(active, column_whitener, fresh, m * m)
+        for i in range(m):
+            ratio[i * (m + 1)] = ratio[i * (m + 1)] - 1.0
+        change = dot(ratio, ratio, m * m)
+        status = flag(status, active & failed, NO_METRIC)
+        # Stop at full accuracy, or once rounding error keeps a small change from shrinking.
+        active = active & ~failed & greater(change, splat(1e-22))
+        active = active & (greater(change, splat(1e-12)) | greater(previous, change))
+        previous = change
+        if not any_of(active):
+            break
+    return flag(status, active & greater(previous, splat(1e-12)), NO_METRIC)

@@ -1,0 +1,20 @@
+"""The wild bootstrap of a regression."""
+
+from fastrank._core.codes import Array, Plan, RandomSource
+
+def wild(
+    count: int,
+    plan: Plan,
+    source: RandomSource,
+    nobs: int,
+    k: int,
+    robust: bool,
+    basis: Array,
+    residuals: Array,
+    centre: Array,
+    x_root: Array,
+    x_factor: Array,
+    value: Array,
+    /,
+) -> None:
+    """The statistics of replicates around `centre`, given X'X = x_factor' x_factor and x_root = x_factor^-1."""
