@@ -1,0 +1,32 @@
+"""Fast tests of the rank of an estimated matrix."""
+
+from fastrank import datasets, linalg
+from fastrank._estimates.covariances import HAC, Cluster, FixedB
+from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._estimates.regression import regression
+from fastrank._inference.bootstrap import bootstrap_test
+from fastrank._inference.rank_test import RankTestResult, rank_test
+from fastrank._inference.resampled import BootstrapResult
+from fastrank._support.config import VERSION as __version__
+from fastrank._support.config import show_config
+from fastrank._support.errors import InferenceWarning, InputError
+from fastrank.linalg._kronecker import Kronecker
+
+__all__ = [
+    "HAC",
+    "BootstrapResult",
+    "Cluster",
+    "FixedB",
+    "InferenceWarning",
+    "InputError",
+    "Kronecker",
+    "MatrixEstimate",
+    "RankTestResult",
+    "__version__",
+    "bootstrap_test",
+    "datasets",
+    "linalg",
+    "rank_test",
+    "regression",
+    "show_config",
+]

@@ -1,0 +1,53 @@
+"""What a null law offers, and the two that need no table."""
+
+from functools import cache
+from types import ModuleType
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+
+class Law(Protocol):
+    """The law of a statistic under H0. Parameters may carry a batch's shape, and NaN gives NaN. It pickles."""
+
+    @property
+    def description(self) -> str:
+        """In words, to follow "P-value from"."""
+
+    def sf(self, value: Any) -> Any:
+        """P(statistic >= value), accurate far into the tail."""
+
+    def isf(self, alpha: float) -> Any:
+        """The critical value."""
+
+
+@cache
+def special() -> ModuleType:
+    """scipy.special, which is too slow to import with the package."""
+    import scipy.special
+
+    return scipy.special
+
+
+class ChiSquare(NamedTuple):
+    df: Any
+
+    @property
+    def description(self) -> str:
+        return f"chi-square({self.df})" if np.ndim(self.df) == 0 else "the chi-square law"
+
+    def sf(self, value: Any) -> Any:
+        return special().chdtrc(self.df, value)
+
+    def isf(self, alpha: float) -> Any:
+        return special().chdtri(self.df, alpha)
+
+
+class Normal(NamedTuple):
+    description: str = "the upper tail of the normal law"
+
+    def sf(self, value: Any) -> Any:
+        return special().ndtr(-value)
+
+    def isf(self, alpha: float) -> Any:
+        return -special().ndtri(alpha)

@@ -1,0 +1,1 @@
+"""Estimates: a matrix with its covariance and limit law."""

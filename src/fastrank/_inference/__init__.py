@@ -1,0 +1,1 @@
+"""Tests that work on any estimate."""

@@ -1,0 +1,1 @@
+"""Models that build an estimate from data and test it."""

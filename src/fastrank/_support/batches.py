@@ -1,0 +1,126 @@
+"""Kernels over leading dimensions that broadcast, and what to say when members fail."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastrank._support.errors import InputError, warn
+from fastrank._support.workers import Workers, check_workers, run_chunks
+
+Shape = tuple[int, ...]
+Operand = tuple[np.ndarray | None, int]  # An array, and the number of its dimensions that are not batch dimensions.
+
+_BYTES_PER_CHUNK = 1 << 26
+_COST_OF_A_LARGE_PROBLEM = 2e7  # Past this, a problem's lanes outgrow the cache and Ctrl-C would wait on them.
+
+
+def common_shape(shapes: Mapping[str, Shape]) -> Shape:
+    """The batch shape that the named arguments broadcast to."""
+    if not any(shapes.values()):
+        return ()
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        found = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(f"The leading (batch) dimensions do not broadcast: {found}.") from None
+
+
+def members(array: np.ndarray, core: int, batch: Shape, start: int, stop: int) -> np.ndarray:
+    """Members start to stop of the flattened batch, contiguous; or the only member, if all share it."""
+    leading, shape = array.shape[: array.ndim - core], array.shape[array.ndim - core :]
+    if all(size == 1 or stride == 0 for size, stride in zip(leading, array.strides, strict=False)):
+        return np.ascontiguousarray(array[(0,) * len(leading)]).reshape(1, *shape)
+    if leading == batch and (len(batch) == 1 or array.flags.c_contiguous):
+        return np.ascontiguousarray(array.reshape(-1, *shape)[start:stop])
+    return np.ascontiguousarray(np.broadcast_to(array, batch + shape)[np.unravel_index(np.arange(start, stop), batch)])
+
+
+def _call(
+    kernel: Callable[..., Any], count: int, arguments: list[Any], outputs: Sequence[Shape | None]
+) -> list[np.ndarray | None]:
+    results = [None if shape is None else np.empty((count, *shape)) for shape in outputs]
+    kernel(count, *arguments, *results)
+    return results
+
+
+def run_batched(
+    kernel: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    inputs: Sequence[Operand],
+    outputs: Sequence[Shape | None],
+    *,
+    cost: float,
+    workers: Workers = 1,
+) -> list[Any]:
+    """Call kernel(count, *arguments, *inputs, *outputs), and return the outputs with the batch's shape in front.
+
+    `outputs` gives the shape of one member of each, or None. `cost` is roughly the operations for one member.
+    """
+    arrays: list[Any] = []
+    for array, core in inputs:
+        if array is not None:
+            if array.ndim > core:
+                break
+            array = np.ascontiguousarray(array)
+        arrays.append(array)
+    else:
+        check_workers(workers)
+        results = [None if shape is None else np.empty(shape) for shape in outputs]
+        kernel(1, *arguments, *arrays, *results)
+        return results
+
+    batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs if array is not None))
+    total = math.prod(batch)
+
+    def job_for(start: int, stop: int) -> Callable[[], list[np.ndarray | None]]:
+        chunk = [None if array is None else members(array, core, batch, start, stop) for array, core in inputs]
+        return partial(_call, kernel, stop - start, [*arguments, *chunk], outputs)
+
+    size = sum(math.prod(array.shape[array.ndim - core :]) for array, core in inputs if array is not None)
+    size += sum(math.prod(shape) for shape in outputs if shape is not None)
+    step, largest = (1, 1) if cost > _COST_OF_A_LARGE_PROBLEM else (8, _BYTES_PER_CHUNK // (8 * size))
+    results = [None if shape is None else np.empty((total, *shape)) for shape in outputs]
+    for start, stop, parts in run_chunks(job_for, total, cost=cost, workers=workers, step=step, largest=largest):
+        if stop - start == total:
+            results = parts
+            continue
+        for result, part in zip(results, parts, strict=True):
+            if result is not None:
+                result[start:stop] = part
+    return [None if result is None else result.reshape(batch + result.shape[1:]) for result in results]
+
+
+def first_failure(status: np.ndarray, later: np.ndarray) -> np.ndarray:
+    return np.where(status != 0, status, later)
+
+
+def locate(failed: np.ndarray) -> str:
+    """ "3 of 100 members (at 4, 17, 60)", for a warning."""
+    places = np.argwhere(failed)
+    shown = ", ".join(str(place[0] if len(place) == 1 else tuple(place)) for place in places[:8].tolist())
+    return f"{len(places)} of {failed.size} members (at {shown}{', ...' if len(places) > 8 else ''})"
+
+
+def report_failures(status: np.ndarray, causes: Mapping[Any, str]) -> None:
+    """Raise the cause for a single problem that failed. For a batch, warn once, with each cause and its members."""
+    if status.ndim == 0:
+        if status:
+            raise InputError(causes[int(status)])
+    elif status.any():
+        reasons = " ".join(f"{locate(status == code)}: {causes[int(code)]}" for code in np.unique(status[status != 0]))
+        warn(f"{np.count_nonzero(status)} of the batch's {status.size} members failed and give NaN. {reasons}")
+
+
+def blank_failures(status: np.ndarray, *arrays: np.ndarray) -> None:
+    """Overwrite the members that failed with NaN."""
+    if status.any():
+        for array in arrays:
+            array[status != 0] = np.nan
+
+
+def plain(value: Any) -> Any:
+    """A Python number for a single problem, and an array for a batch."""
+    return value.item() if getattr(value, "ndim", 1) == 0 else value

@@ -1,0 +1,52 @@
+"""Group labels of any type, as integer codes."""
+
+from typing import Any
+
+import numpy as np
+
+from fastrank._support.errors import InputError
+from fastrank._support.frames import column_values, columns_of, is_absent
+
+
+def label_columns(value: Any, name: str) -> list[tuple[str, np.ndarray]]:
+    """For each column of labels, how a message names it and its codes, with -1 for a missing label."""
+    columns = columns_of(value)
+    if columns is None:
+        if isinstance(value, list | tuple) and value and isinstance(value[0], tuple):
+            value = np.fromiter(value, dtype=object, count=len(value))  # Each tuple is one label.
+        elif isinstance(value, list | tuple) and value and np.ndim(value[0]) == 1:
+            return [column for i, part in enumerate(value) for column in label_columns(part, f"{name}[{i}]")]
+        array = np.array(value, dtype=object) if isinstance(value, list | tuple) else np.asanyarray(value)
+        if array.ndim not in (1, 2):
+            raise InputError(f"{name} has shape {array.shape}, but must hold one label for each row.")
+        columns = [(None, array)] if array.ndim == 1 else list(enumerate(array.T))
+    return [
+        (name if label is None else f"{name}: column {label!r}", _encode(column_values(column), name))
+        for label, column in columns
+    ]
+
+
+def _encode(labels: np.ndarray, name: str) -> np.ndarray:
+    if np.any(getattr(labels, "mask", False)):
+        raise InputError(f"{name} has masked values. Fill or drop them first.")
+    if labels.dtype.kind == "O":
+        seen: dict[Any, int] = {}
+        try:
+            codes = [
+                -1 if is_absent(label) or label != label else seen.setdefault(label, len(seen)) for label in labels
+            ]
+        except TypeError as error:
+            raise InputError(f"{name}: labels must be hashable ({error}).") from error
+        return np.array(codes, dtype=np.int64)
+    if labels.dtype.kind in "iub" and len(labels) and int(labels.max()) - int(labels.min()) <= 4 * len(labels):
+        return labels.astype(np.int64) - labels.min().astype(np.int64)
+    found = np.unique(labels, return_inverse=True)[1].astype(np.int64, copy=False)
+    found[labels != labels] = -1
+    return found
+
+
+def renumber(codes: np.ndarray) -> np.ndarray:
+    """Codes 0, 1, ... in order of first appearance, so that they do not depend on the labels' type."""
+    first = np.full(codes.max(initial=0) + 1, len(codes))
+    first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+    return np.argsort(np.argsort(first, kind="stable"))[codes]

@@ -1,0 +1,15 @@
+"""Sizes past which a call is refused before it allocates anything. docs/limits.md lists them."""
+
+from fastrank._support.errors import InputError
+
+MAX_SIDE = 2_000  # Rows or columns of a matrix.
+MAX_DENSE = 5_000  # Rows of a covariance that has to be formed, whole or projected.
+MAX_SEARCHED = 400  # Entries of a matrix in the Cragg-Donald search.
+MAX_STARTS = 10_000
+MAX_RESAMPLES = 1_000_000_000
+MAX_WORKERS = 1_024
+
+
+def check_limit(value: float, limit: int, what: str, way_out: str = "") -> None:
+    if value > limit:
+        raise InputError(f"{what} is {value:,}, above the limit of {limit:,}. {way_out}".rstrip())

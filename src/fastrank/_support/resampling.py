@@ -1,0 +1,148 @@
+"""What every random procedure shares: the key of its streams, its multipliers, its loop and its p-value."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fastrank._core.codes import GIVEN, MULTIPLIERS, RandomSource
+from fastrank._support.arrays import as_array, check_finite
+from fastrank._support.checks import check_choice, check_integer
+from fastrank._support.errors import InputError, warn
+from fastrank._support.limits import MAX_RESAMPLES, check_limit
+from fastrank._support.workers import Workers, run_chunks
+
+Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None"
+
+DEFAULT_RESAMPLES = 9999
+TIE = 1e-9  # A replicate that repeats the sample gives the statistic again, up to rounding.
+
+
+def generator(rng: Any) -> "np.random.Generator":
+    try:
+        if isinstance(rng, bool):
+            raise TypeError
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a non-negative integer, a numpy Generator or None, not {rng!r}.") from None
+
+
+def draw_key(rng: Any) -> int:
+    """The 64 bits from which the kernels seed every replicate's stream."""
+    return int(generator(rng).integers(1 << 64, dtype=np.uint64))
+
+
+def check_resamples(n_resamples: Any) -> int:
+    count = check_integer(n_resamples, "n_resamples", 1)
+    check_limit(count, MAX_RESAMPLES, "n_resamples")
+    return count
+
+
+class Multipliers(NamedTuple):
+    name: str
+    kind: int
+    count: int  # type: ignore[assignment]
+    given: np.ndarray | None = None
+
+    def check_width(self, width: int, unit: str) -> None:
+        """The user's array needs a column for each observation, cluster or block."""
+        if self.given is not None and self.given.shape[1] != width:
+            raise InputError(
+                f"multipliers has shape {self.given.shape}, but needs (replicates, {width}): one for each {unit}."
+            )
+
+
+def read_multipliers(multipliers: Any, n_resamples: Any, kinds: dict[str, int] = MULTIPLIERS) -> Multipliers:
+    """An array of multipliers sets the number of replicates itself."""
+    count = check_resamples(n_resamples)
+    if isinstance(multipliers, str) or multipliers is None:
+        name = check_choice(multipliers, "multipliers", kinds, "an array (replicates, observations)")
+        return Multipliers(name, kinds[name], count)
+    given = as_array(multipliers, "multipliers")
+    if given.ndim != 2 or not given.size:
+        raise InputError(f"multipliers has shape {given.shape}, but must be (replicates, observations).")
+    check_finite(given, "multipliers")
+    if count not in (DEFAULT_RESAMPLES, len(given)):
+        raise InputError(f"n_resamples is {count}, but multipliers has {len(given)} rows. Leave n_resamples out.")
+    return Multipliers("given", GIVEN, len(given), given)
+
+
+class Sampler(NamedTuple):
+    """A fused kernel, ready to run as kernel(count, *head, source, *tail, out)."""
+
+    kernel: Callable[..., None]
+    head: tuple[Any, ...]
+    tail: tuple[Any, ...]
+    cost: float  # Roughly the operations for one replicate.
+    description: str  # How it resamples, in words.
+    shape: tuple[int, ...] = ()  # Of what it writes for one replicate.
+
+
+def _draw(sampler: Sampler, count: int, source: RandomSource) -> np.ndarray:
+    out = np.empty((count, *sampler.shape))
+    sampler.kernel(count, *sampler.head, source, *sampler.tail, out)
+    return out
+
+
+def run_sampler(
+    sampler: Sampler,
+    multipliers: Multipliers,
+    key: int,
+    *,
+    workers: Workers,
+    progress: bool | None,
+    reduce: Callable[[np.ndarray], np.ndarray] | None = None,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
+    """All the replicates. `reduce` turns a chunk of the kernel's output into one number for each replicate."""
+
+    def job_for(start: int, stop: int) -> Callable[[], np.ndarray]:
+        given = None if multipliers.given is None else np.ascontiguousarray(multipliers.given[start:stop])
+        return partial(_draw, sampler, stop - start, RandomSource(key, start, multipliers.kind, given))
+
+    if out is None:
+        out = np.empty((multipliers.count, *(() if reduce else sampler.shape)))
+    largest = (1 << 17) // math.prod(sampler.shape)
+    chunks = run_chunks(job_for, len(out), cost=sampler.cost, workers=workers, progress=progress, largest=largest)
+    for start, stop, values in chunks:
+        out[start:stop] = reduce(values) if reduce else values
+    return out
+
+
+def count_at_least(draws: np.ndarray, bound: Any) -> np.ndarray:
+    """Along the last axis, a piece at a time so that memory stays flat. NaN counts as at least anything."""
+    below, bound = np.zeros(draws.shape[:-1], dtype=np.int64), np.asarray(bound)[..., None]
+    for start in range(0, draws.shape[-1], 1 << 16):
+        below += np.count_nonzero(draws[..., start : start + (1 << 16)] < bound, axis=-1)
+    return draws.shape[-1] - below
+
+
+def resampled_pvalue(statistic: Any, draws: np.ndarray) -> np.ndarray:
+    """(1 + draws >= statistic) / (1 + replicates). A replicate that failed counts against rejecting."""
+    with np.errstate(invalid="ignore"):
+        exceeding = count_at_least(draws, statistic - TIE * np.abs(statistic))
+    return np.where(np.isnan(statistic), np.nan, (1 + exceeding) / (1 + draws.shape[-1]))
+
+
+def resampled_critical_value(draws: np.ndarray, alpha: float) -> np.ndarray:
+    """The value that a statistic must pass for a p-value of at most alpha: infinite if the draws are too few."""
+    count = draws.shape[-1]
+    place = count - math.floor(alpha * (count + 1) + 1e-9)
+    if place >= count:
+        return np.full(draws.shape[:-1], np.inf)
+    found = np.partition(draws, max(place, 0), axis=-1)[..., max(place, 0)]
+    return np.where(np.isnan(found) & ~np.isnan(draws).all(axis=-1), np.inf, found)
+
+
+def report_failed_draws(statistic: Any, draws: np.ndarray) -> None:
+    """Warn if more than the odd replicate had no statistic, and refuse a single test in which none had."""
+    failed = np.where(np.isnan(statistic), 0, count_at_least(draws, np.inf))
+    if draws.ndim == 1 and failed == len(draws):
+        raise InputError("Every replicate had a singular covariance: the sample is too small for this bootstrap.")
+    if failed.max(initial=0) > 1e-3 * draws.shape[-1]:
+        warn(
+            f"{failed.max()} of {draws.shape[-1]} replicates had a singular covariance. They count as exceeding the "
+            "statistic, so the p-value is an upper bound."
+        )

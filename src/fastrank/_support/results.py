@@ -1,0 +1,70 @@
+"""The base of every result: immutable, picklable, printable, and lazy."""
+
+from collections.abc import Callable
+from typing import Any, Generic, NoReturn, TypeVar, dataclass_transform
+
+import numpy as np
+
+from fastrank._support.tables import Table
+
+V = TypeVar("V")
+
+
+class lazy(Generic[V]):
+    """A field computed on first use. `functools.cached_property` takes a lock, which is slow and unsafe to fork."""
+
+    def __init__(self, compute: Callable[[Any], V]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> V:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self.compute.__name__] = self.compute(instance)
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)
+        return value
+
+
+@dataclass_transform(kw_only_default=True)
+class Frozen:
+    """Fields are declared as annotations and passed by keyword. Arrays become read-only, so pass your own."""
+
+    def __init__(self, **fields: Any) -> None:
+        self.__setstate__(fields)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        for value in fields.values():
+            if type(value) is np.ndarray:
+                value.setflags(write=False)
+        self.__dict__.update(fields)
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed.")
+
+
+class Printable:
+    """Every view of the table that a subclass builds."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def to_frame(self) -> Any:
+        """The printed table as a pandas DataFrame, with every row and every digit."""
+        return self._table().frame()
+
+    def to_latex(self) -> str:
+        """The printed table as LaTeX source, which needs no packages."""
+        return self._table().latex()
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+class Result(Frozen, Printable):
+    """A subclass declares its fields and builds its `_table()`."""

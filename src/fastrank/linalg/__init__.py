@@ -1,0 +1,26 @@
+"""Rank-revealing linear algebra on batches of small matrices.
+
+Leading dimensions are a batch. A single matrix that cannot be decomposed raises `InputError`; such a member of a batch
+gives NaN and one warning.
+"""
+
+from fastrank.linalg._approximations import approximate, kronecker_form, null_spaces
+from fastrank.linalg._decompositions import LDL, LU, QR, SVD, Cholesky, Eigh, cholesky, eigh, ldl, lu, qr, svd
+
+__all__ = [
+    "LDL",
+    "LU",
+    "QR",
+    "SVD",
+    "Cholesky",
+    "Eigh",
+    "approximate",
+    "cholesky",
+    "eigh",
+    "kronecker_form",
+    "ldl",
+    "lu",
+    "null_spaces",
+    "qr",
+    "svd",
+]

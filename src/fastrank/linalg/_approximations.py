@@ -1,0 +1,171 @@
+"""Approximations of lower rank, their null spaces, and the quadratic form on those."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrank._core import plug_in
+from fastrank._core.codes import CDA, KNOWN, METHODS, RSD, STARTS, Plan, Status
+from fastrank._support.arrays import as_matrices, check_finite, check_symmetric
+from fastrank._support.batches import blank_failures, common_shape, plain, report_failures, run_batched
+from fastrank._support.checks import check_choice, check_flag, check_integer, check_rank
+from fastrank._support.errors import InputError
+from fastrank._support.limits import MAX_DENSE, MAX_SEARCHED, MAX_STARTS, check_limit
+from fastrank._support.workers import Workers
+from fastrank.linalg._covariance import Covariance, DenseCovariance, KroneckerCovariance, read_covariance
+from fastrank.linalg._kronecker import Kronecker
+from fastrank.linalg._metric import Metric, natural_metric
+from fastrank.linalg._plug_in import CAUSES, orthonormal, plan_cost, read_basis, restrict, run_plan, settle
+
+SYMMETRIC_METHODS = ("eig", "cholesky")
+
+
+def check_starts(starts: Any, n: int, m: int, covariance: Covariance) -> int:
+    """The Cragg-Donald search's own argument and limit."""
+    if not isinstance(covariance, KroneckerCovariance):
+        check_limit(n * m, MAX_SEARCHED, "With method='cda', the number of entries", "Use method='rsd'.")
+    check_limit(check_integer(starts, "starts", 1), MAX_STARTS, "starts")
+    return int(starts)
+
+
+def _read(
+    a: ArrayLike, rank: int, method: str | None, weight: Any, symmetric: bool, starts: int
+) -> tuple[Plan, np.ndarray, Covariance | None]:
+    method = check_choice(("svd" if weight is None else "cda") if method is None else method, "method", METHODS)
+    symmetric = check_flag(symmetric, "symmetric") or method in SYMMETRIC_METHODS
+    matrix = as_matrices(a, "a", square=symmetric)
+    n, m = matrix.shape[-2:]
+    rank = check_rank(rank, n, m)
+    if matrix.ndim == 2:
+        check_symmetric(matrix, "a", covariance=False) if symmetric else check_finite(matrix, "a")
+    if weight is not None and method not in ("rsd", "cda"):
+        raise InputError(f"method={method!r} does not use weight. Leave it out, or use method='cda' or 'rsd'.")
+    if weight is None:  # Equal weights make rsd and cda the SVD.
+        return (
+            Plan(n, m, rank, METHODS["svd" if method in ("rsd", "cda") else method], symmetric=symmetric),
+            matrix,
+            None,
+        )
+    covariance = read_covariance(weight, n, m, "weight", symmetric=symmetric)
+    common_shape({"a": matrix.shape[:-2], "weight": covariance.batch_shape})
+    starts = check_starts(starts, n, m, covariance) if method == "cda" else STARTS
+    return Plan(n, m, rank, METHODS[method], symmetric=symmetric, starts=starts), matrix, covariance
+
+
+def null_spaces(
+    a: ArrayLike,
+    rank: int,
+    method: str | None = None,
+    *,
+    weight: ArrayLike | Kronecker | None = None,
+    symmetric: bool = False,
+    starts: int = STARTS,
+    workers: Workers = 1,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal bases (left, right) of the null spaces of ``approximate(a, rank, method)``.
+
+    For matrices (..., n, m) they are (..., n, n - rank) and (..., m, m - rank). The arguments are `approximate`'s.
+    """
+    plan, matrix, covariance = _read(a, rank, method, weight, symmetric, starts)
+    if covariance is not None and plan.method == RSD:
+        outcome = run_plan(plan, matrix, None, natural_metric(matrix, covariance, plan.symmetric, workers), workers)
+    else:
+        outcome = run_plan(plan, matrix, covariance, None, workers)
+    settle(outcome)
+    return orthonormal(outcome.left), orthonormal(outcome.right)
+
+
+def approximate(
+    a: ArrayLike,
+    rank: int,
+    method: str | None = None,
+    *,
+    weight: ArrayLike | Kronecker | None = None,
+    symmetric: bool = False,
+    starts: int = STARTS,
+    workers: Workers = 1,
+) -> np.ndarray:
+    """An approximation of the given rank to matrices (..., n, m), as in Al-Sadoon (2015, Appendix A).
+
+    Parameters
+    ----------
+    rank : 0 to min(n, m) - 1
+    method : {"svd", "lu", "qr", "block_lu", "eig", "cholesky", "rsd", "cda"}
+        By default "svd", or "cda" if there is a weight. "cda" minimises vec(a - x)' weight^-1 vec(a - x), and warns
+        if its search does not converge. "rsd" does the same for the Kronecker product nearest to the weight.
+    weight : (..., nm, nm) or Kronecker
+        A covariance of the column-stacked matrix: entries with a large variance move most.
+    symmetric
+        Keep a symmetric matrix so. "lu" then means Bunch-Parlett. "eig" and "cholesky" imply it.
+    starts
+        The number of starting points of "cda", whose distance has local minima.
+    """
+    plan, matrix, covariance = _read(a, rank, method, weight, symmetric, starts)
+    return approximation(plan, matrix, covariance, None, workers)
+
+
+def approximation(
+    plan: Plan, matrix: np.ndarray, covariance: Covariance | None, metric: Metric | None, workers: Workers = 1
+) -> np.ndarray:
+    """The matrix of rank r that a plan's method fits. Known bases give the nearest matrix that they annihilate."""
+    if plan.method in (CDA, KNOWN):
+        assert covariance is not None
+        outcome = run_plan(plan, matrix, covariance, metric, workers)
+        settle(outcome)
+        failed = np.isnan(outcome.value).reshape(*outcome.status.shape, -1).any(axis=-1)[..., None, None]
+        if failed.any():  # LAPACK would stop at a singular member.
+            covariance = DenseCovariance(np.where(failed, np.nan, covariance.dense()), plan.n, plan.m)
+        with np.errstate(invalid="ignore"):
+            return restrict(matrix, covariance, outcome.left, outcome.right, plan.symmetric)
+    if plan.method == RSD:
+        if metric is None:
+            assert covariance is not None
+            metric = natural_metric(matrix, covariance, plan.symmetric, workers)
+        rows, columns = metric.roots()
+        with np.errstate(invalid="ignore"):
+            white = metric.whiten(matrix)
+        return rows @ approximation(plan._replace(method=METHODS["svd"]), white, None, None, workers) @ columns.mT
+    outputs = [matrix.shape[-2:], ()]
+    fitted, status = run_batched(
+        plug_in.approximations, (plan,), [(matrix, 2)], outputs, cost=plan_cost(plan, True), workers=workers
+    )
+    report_failures(status, CAUSES)
+    blank_failures(status, fitted)
+    return fitted
+
+
+def kronecker_form(
+    a: ArrayLike, cov: ArrayLike | Kronecker, left: ArrayLike, right: ArrayLike, *, workers: Workers = 1
+) -> Any:
+    """x' W^-1 x, for x = vec(left' a right) and W = K' cov K with K = right (x) left, which is never formed.
+
+    Parameters
+    ----------
+    a : (..., n, m)
+    cov : (..., nm, nm) or Kronecker
+        The covariance of the column-stacked matrix. One covariance may serve a whole batch.
+    left, right : (..., n, p) and (..., m, q)
+        Any bases: the value depends only on their spans.
+    """
+    matrix = as_matrices(a, "a")
+    n, m = matrix.shape[-2:]
+    if matrix.ndim == 2:
+        check_finite(matrix, "a")
+    covariance = read_covariance(cov, n, m)
+    rows, columns = read_basis(left, "left", n), read_basis(right, "right", m)
+    shapes = {"a": matrix.shape[:-2], "left": rows.shape[:-2], "right": columns.shape[:-2]}
+    common_shape({**shapes, "cov": covariance.batch_shape})
+    p, q = rows.shape[-2], columns.shape[-2]
+    if n - p == m - q:
+        outcome = run_plan(Plan(n, m, n - p, KNOWN, left=rows, right=columns), matrix, covariance, None, workers)
+    else:  # No rank has null spaces of these sizes: test the block for zero.
+        if isinstance(covariance, KroneckerCovariance):
+            covariance = KroneckerCovariance(*covariance.factors(rows, columns))
+        else:
+            check_limit(p * q, MAX_DENSE, "The size of the block")
+            covariance = DenseCovariance(covariance.project(rows, columns), p, q)
+        with np.errstate(invalid="ignore"):
+            outcome = run_plan(Plan(p, q, 0, METHODS["lu"]), rows @ matrix @ columns.mT, covariance, None, workers)
+    settle(outcome, {**CAUSES, Status.SINGULAR: "cov is singular on these bases, so the form does not exist."})
+    return plain(outcome.value)

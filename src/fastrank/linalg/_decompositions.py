@@ -1,0 +1,234 @@
+"""The pivoted and spectral decompositions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrank._core import decompose
+from fastrank._core.codes import Status
+from fastrank._support.arrays import as_matrices, check_finite, check_symmetric
+from fastrank._support.batches import Shape, blank_failures, plain, report_failures, run_batched
+from fastrank._support.checks import check_positive
+from fastrank._support.results import Result, lazy
+from fastrank._support.tables import Table, member_columns
+from fastrank._support.workers import Workers
+
+_CAUSES = {
+    Status.NOT_FINITE: "a holds NaN or infinity.",
+    Status.ASYMMETRIC_MATRIX: "a is not symmetric.",
+    Status.NOT_SEMIDEFINITE: "a is not positive semidefinite. Use ldl() or eigh() for an indefinite matrix.",
+}
+
+
+class Decomposition(Result):
+    """What the decompositions share: sizes in falling order of importance, and the rank that they reveal."""
+
+    _side: int
+
+    def _sizes(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def rank(self, tol: float | None = None) -> Any:
+        """The number of pivots (or singular values, or eigenvalues) above `tol` times the largest, in absolute value.
+
+        The default is ten times the rounding error: 10 eps max(n, m). A member of a batch that failed has rank -1.
+        """
+        if tol is None:
+            tol = 10 * np.finfo(float).eps * self._side
+        elif np.ndim(tol) or tol != 0:
+            tol = check_positive(tol, "tol")
+        sizes = np.abs(self._sizes())
+        largest = sizes.max(axis=-1, keepdims=True)
+        return plain(np.where(np.isnan(largest[..., 0]), -1, np.count_nonzero(sizes > tol * largest, axis=-1)))
+
+    def _table(self) -> Table:
+        sizes = self._sizes()
+        columns = {"step": np.arange(sizes.shape[-1]), "value": sizes}
+        title = f"{type(self).__name__} decomposition"
+        return Table(title, [], member_columns(sizes.shape[:-1], columns, sizes.shape[-1]))
+
+
+class _Pivoted(Decomposition):
+    pivots: np.ndarray
+
+    def _sizes(self) -> np.ndarray:
+        return self.pivots
+
+
+class _Spectral(Decomposition):
+    values: np.ndarray
+
+    def _sizes(self) -> np.ndarray:
+        return self.values
+
+
+class LU(_Pivoted):
+    """``a[rows][:, columns] == lower @ upper``.
+
+    With k = min(n, m), `lower` is n x k with a unit diagonal, and `upper` is k x m with `pivots` on its diagonal.
+    """
+
+    rows: np.ndarray
+    columns: np.ndarray
+    _packed: np.ndarray
+
+    @lazy
+    def lower(self) -> np.ndarray:
+        return _unit_lower(self._packed[..., : self.pivots.shape[-1]])
+
+    @lazy
+    def upper(self) -> np.ndarray:
+        return np.triu(self._packed[..., : self.pivots.shape[-1], :])
+
+
+class QR(_Pivoted):
+    """``a[:, columns] == q @ r``.
+
+    With k = min(n, m), `q` is n x k with orthonormal columns, and `r` is k x m with `pivots` on its diagonal.
+    """
+
+    q: np.ndarray
+    columns: np.ndarray
+    _packed: np.ndarray
+
+    @lazy
+    def r(self) -> np.ndarray:
+        return np.triu(self._packed.mT[..., : self.pivots.shape[-1], :])
+
+
+class Cholesky(_Pivoted):
+    """``a[order][:, order] == lower @ lower.T``. `pivots` are the squares of the diagonal of `lower`."""
+
+    order: np.ndarray
+    _packed: np.ndarray
+
+    @lazy
+    def lower(self) -> np.ndarray:
+        return np.tril(self._packed)
+
+
+class LDL(_Pivoted):
+    """``a[order][:, order] == lower @ d @ lower.T``.
+
+    `lower` has a unit diagonal. `d` is block diagonal with blocks of size 1 and 2, and `pivots` are their eigenvalues.
+    """
+
+    order: np.ndarray
+    d: np.ndarray
+    _packed: np.ndarray
+
+    @lazy
+    def lower(self) -> np.ndarray:
+        return _unit_lower(self._packed)
+
+
+class SVD(_Spectral):
+    """``a == left * values @ right.T``, with min(n, m) `values` in descending order and their vectors as columns."""
+
+    left: np.ndarray
+    right: np.ndarray
+
+
+class Eigh(_Spectral):
+    """``a == vectors * values @ vectors.T``, with `values` in descending order."""
+
+    vectors: np.ndarray
+
+
+def _unit_lower(packed: np.ndarray) -> np.ndarray:
+    return np.tril(packed, -1) + np.eye(*packed.shape[-2:])
+
+
+def _diagonal(packed: np.ndarray) -> np.ndarray:
+    return packed.diagonal(axis1=-2, axis2=-1)
+
+
+def _decompose(
+    kernel: Callable[..., None], a: np.ndarray, sizes: Shape, outputs: list[Shape], workers: Workers
+) -> list[np.ndarray]:
+    cost = 20 * max(sizes) * min(sizes) ** 2
+    *results, status = run_batched(kernel, sizes, [(a, 2)], [*outputs, ()], cost=cost, workers=workers)
+    if a.ndim == 2 and status:
+        check_finite(a, "a")
+        check_symmetric(a, "a", covariance=False)
+    report_failures(status, _CAUSES)
+    blank_failures(status, *results)
+    return results
+
+
+def _positions(order: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(order), np.arange(order.shape[-1]), order).astype(np.intp)
+
+
+def lu(a: ArrayLike, *, workers: Workers = 1) -> LU:
+    """LU decomposition with complete pivoting, of matrices (..., n, m).
+
+    Each pivot is the largest remaining entry: among equals, the one in the first row, and then in the first column.
+    """
+    a = as_matrices(a, "a")
+    n, m = a.shape[-2:]
+    packed, rows, columns = _decompose(decompose.lu, a, (n, m), [(n, m), (n,), (m,)], workers)
+    return LU(
+        pivots=_diagonal(packed), rows=_positions(rows), columns=_positions(columns), _packed=packed, _side=max(n, m)
+    )
+
+
+def qr(a: ArrayLike, *, workers: Workers = 1) -> QR:
+    """Householder QR decomposition with column pivoting, of matrices (..., n, m).
+
+    Each pivot is the longest remaining column: among equals, the first.
+    """
+    a = as_matrices(a, "a")
+    n, m = a.shape[-2:]
+    q, packed, columns = _decompose(decompose.qr, a, (n, m), [(min(n, m), n), (m, n), (m,)], workers)
+    return QR(pivots=_diagonal(packed), q=q.mT, columns=_positions(columns), _packed=packed, _side=max(n, m))
+
+
+def cholesky(a: ArrayLike, *, workers: Workers = 1) -> Cholesky:
+    """Rank-revealing Cholesky decomposition of positive semidefinite matrices (..., n, n).
+
+    Each pivot is the largest remaining diagonal entry. Beyond the rank, the factor's columns are zero (Higham 1990).
+    """
+    a = as_matrices(a, "a", square=True)
+    n = a.shape[-1]
+    packed, order = _decompose(decompose.cholesky, a, (n,), [(n, n), (n,)], workers)
+    return Cholesky(pivots=_diagonal(packed) ** 2, order=_positions(order), _packed=packed, _side=n)
+
+
+def ldl(a: ArrayLike, *, workers: Workers = 1) -> LDL:
+    """Bunch and Parlett's (1971) decomposition of symmetric matrices (..., n, n), which may be indefinite."""
+    a = as_matrices(a, "a", square=True)
+    n = a.shape[-1]
+    packed, couplings, order = _decompose(decompose.ldl, a, (n,), [(n, n), (n,), (n,)], workers)
+    diagonal, below = _diagonal(packed), couplings[..., :-1]
+    d = (
+        diagonal[..., None] * np.eye(n)
+        + couplings[..., None] * np.eye(n, k=1)
+        + couplings[..., None, :] * np.eye(n, k=-1)
+    )
+    centre, radius = diagonal[..., :-1] / 2 + diagonal[..., 1:] / 2, np.hypot(np.diff(diagonal / 2), below)
+    pivots = diagonal.copy()
+    np.copyto(pivots[..., :-1], centre + np.copysign(radius, centre), where=below != 0)
+    np.copyto(pivots[..., 1:], centre - np.copysign(radius, centre), where=below != 0)
+    return LDL(pivots=pivots, d=d, order=_positions(order), _packed=packed, _side=n)
+
+
+def svd(a: ArrayLike, *, workers: Workers = 1) -> SVD:
+    """Thin singular value decomposition of matrices (..., n, m)."""
+    a = as_matrices(a, "a")
+    if a.ndim == 2:
+        check_finite(a, "a")
+    tall = a.shape[-2] > a.shape[-1]
+    n, m = sorted(a.shape[-2:])
+    few, values, many = _decompose(decompose.svd, a.mT if tall else a, (n, m), [(n, n), (n,), (n, m)], workers)
+    return SVD(values=values, left=(many if tall else few).mT, right=(few if tall else many).mT, _side=m)
+
+
+def eigh(a: ArrayLike, *, workers: Workers = 1) -> Eigh:
+    """Eigendecomposition of symmetric matrices (..., n, n), with the largest eigenvalue first."""
+    a = as_matrices(a, "a", square=True)
+    n = a.shape[-1]
+    values, vectors = _decompose(decompose.eigh, a, (n,), [(n,), (n, n)], workers)
+    return Eigh(values=values, vectors=vectors.mT, _side=n)

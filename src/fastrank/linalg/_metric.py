@@ -1,0 +1,97 @@
+"""The metric (R, C) in which `rsd` measures a matrix, held as whiteners: R^-1 = rows' rows, C^-1 = columns' columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrank._core import decompose, plug_in
+from fastrank._support.batches import run_batched
+from fastrank._support.workers import Workers
+from fastrank.linalg._covariance import Covariance, KroneckerCovariance, symmetrised
+
+
+class Metric(NamedTuple):
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def whiten(self, matrix: np.ndarray) -> np.ndarray:
+        return self.rows @ matrix @ self.columns.mT
+
+    def roots(self) -> tuple[np.ndarray, np.ndarray]:
+        """L with R = L L', and likewise for C. Whiteners are triangular, and NaN for a member that has none."""
+        rows, columns = (np.linalg.inv(np.where(np.isnan(part), np.eye(part.shape[-1]), part)) for part in self)
+        return rows, columns
+
+    def covariance(self) -> KroneckerCovariance:
+        return KroneckerCovariance(*(root @ root.mT for root in self.roots()))
+
+    def shared(self) -> "Metric":
+        """One factor for both sides of a symmetric matrix, scaled to keep the size of the product."""
+        rows, columns = (np.log(np.abs(part.diagonal(axis1=-2, axis2=-1))).mean(axis=-1) for part in self)
+        both = self.rows * np.exp((columns - rows) / 2)[..., None, None]
+        return Metric(both, both)
+
+
+def whitener(cov: np.ndarray, workers: Workers = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of the lower Cholesky factor, and the status."""
+    n = cov.shape[-1]
+    white, status = run_batched(decompose.whiteners, (n,), [(cov, 2)], [(n, n), ()], cost=n**3, workers=workers)
+    return white, status
+
+
+def covariance_root(cov: np.ndarray) -> np.ndarray | None:
+    """F with F F' = cov, for one covariance that may be singular, or None if it is indefinite."""
+    size = np.sqrt(np.maximum(cov.diagonal(), 0))
+    unit = np.where(size > 0, size, 1)
+    # The symmetric root of the correlations is continuous in them, and the draws then ignore units.
+    values, vectors = np.linalg.eigh(cov / unit / unit[:, None])
+    if values[0] < -1e-8 * max(values[-1], 0):
+        return None
+    return size[:, None] * ((vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))) @ vectors.T)
+
+
+def natural_metric(matrix: np.ndarray, covariance: Covariance, symmetric: bool, workers: Workers = 1) -> Metric:
+    """The factors of a Kronecker covariance, or else of the nearest one, or else diagonal scalings."""
+    n, m = covariance.n, covariance.m
+    if isinstance(covariance, KroneckerCovariance):
+        (rows, status), (columns, later) = whitener(covariance.rows, workers), whitener(covariance.columns, workers)
+        failed = (status + later) != 0
+        if failed.any():
+            variances = covariance.rows.diagonal(axis1=-2, axis2=-1)[..., None]
+            variances = variances * covariance.columns.diagonal(axis1=-2, axis2=-1)[..., None, :]
+    else:
+        cov = symmetrised(covariance.dense(), m) if symmetric else covariance.dense()
+        outputs, cost = [(n, n), (m, m), ()], 60 * (n * m) ** 2
+        rows, columns, status = run_batched(
+            plug_in.nearest_metrics, (n, m), [(cov, 2)], outputs, cost=cost, workers=workers
+        )
+        failed = status != 0
+        if failed.any():
+            variances = cov.diagonal(axis1=-2, axis2=-1).reshape(*cov.shape[:-2], m, n).mT
+    if failed.any():
+        batch = np.broadcast_shapes(matrix.shape[:-2], failed.shape)
+        failed = np.broadcast_to(failed, batch)
+        rows, columns = np.broadcast_to(rows, (*batch, n, n)).copy(), np.broadcast_to(columns, (*batch, m, m)).copy()
+        matrix, variances = (np.broadcast_to(part, (*batch, n, m))[failed] for part in (matrix, variances))
+        rows[failed], columns[failed] = _diagonal_metric(matrix, variances, symmetric)
+    return Metric(rows, columns).shared() if symmetric else Metric(rows, columns)
+
+
+def _diagonal_metric(matrix: np.ndarray, variances: np.ndarray, symmetric: bool) -> Metric:
+    """Fit log variance = row effect + column effect, which moves with the units exactly.
+
+    An entry without variance would leave its row or column with no scale, so its square stands in, at a small weight.
+    """
+    n, m = matrix.shape[-2:]
+    with np.errstate(all="ignore"):
+        logs = np.where(variances > 0, np.log(variances), 2 * np.log(np.abs(matrix)))
+    weights = np.where(variances > 0, 1, 1e-3) * np.isfinite(logs)
+    weighted = weights * np.where(np.isfinite(logs), logs, 0)
+    row_totals, column_totals = weights.sum(axis=-1)[..., None], weights.sum(axis=-2)[..., None]
+    normal = np.block([[row_totals * np.eye(n), weights], [weights.mT, column_totals * np.eye(m)]])
+    sums = np.concatenate([weighted.sum(axis=-1), weighted.sum(axis=-2)], axis=-1)
+    scales = np.exp(-(np.linalg.pinv(normal, 1e-10, hermitian=True) @ sums[..., None]) / 2)
+    rows, columns = scales[..., :n, :], scales[..., n:, :]
+    if symmetric:
+        rows = columns = np.sqrt(rows * columns)
+    return Metric(rows * np.eye(n), columns * np.eye(m))

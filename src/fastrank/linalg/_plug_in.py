@@ -1,0 +1,187 @@
+"""The plug-in test on arrays: null spaces, then the statistic, for a covariance in any form."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastrank._core import plug_in
+from fastrank._core.codes import CDA, RSD, STATISTICS, WALD, Plan, Status
+from fastrank._support.arrays import as_matrices, check_finite
+from fastrank._support.batches import blank_failures, first_failure, locate, report_failures, run_batched
+from fastrank._support.errors import InputError, warn
+from fastrank._support.limits import MAX_DENSE, check_limit
+from fastrank._support.workers import Workers
+from fastrank.linalg._covariance import Covariance, KroneckerCovariance, symmetrised
+from fastrank.linalg._metric import Metric, natural_metric
+
+CAUSES: dict[int, str] = {
+    Status.NOT_FINITE: "The matrix or its covariance holds NaN or infinity, or the statistic overflows.",
+    Status.ASYMMETRIC: "The covariance is not symmetric.",
+    Status.SINGULAR: (
+        "The covariance is singular on the null spaces, so the Wald statistic does not exist. Use statistic='crt', "
+        "chen_fang() or regularize= (see wald_test()). If it was estimated, there may be too few rows or clusters."
+    ),
+    Status.INDEFINITE: (
+        "The covariance is indefinite on the null spaces: it gives a negative variance. Check how it was computed, and "
+        "that it is of the column-stacked matrix."
+    ),
+    Status.SINGULAR_PIVOT: (
+        "method='block_lu' needs a nonsingular leading block of the size of the rank. Reorder the rows and columns, "
+        "or use method='lu'."
+    ),
+    Status.NOT_SEMIDEFINITE: "method='cholesky' met a negative pivot: the matrix is far from positive semidefinite.",
+    Status.NO_METRIC: "The metric is not positive definite.",
+    Status.ASYMMETRIC_MATRIX: "The matrix is not symmetric.",
+}
+
+
+class Outcome(NamedTuple):
+    value: np.ndarray
+    left: np.ndarray  # A vector a row. For rsd they are orthonormal in the metric.
+    right: np.ndarray
+    status: np.ndarray
+
+
+def plan_cost(plan: Plan, kronecker: bool = False) -> float:
+    n, m = plan.n, plan.m
+    d = (n - plan.rank) * (m - plan.rank)
+    cost = 30.0 * n * m * min(n, m) + n**3 + m**3
+    if not kronecker or plan.symmetric:
+        cost += 2 * (n * m) ** 2 * (m - plan.rank) + d**3 * (1 if plan.statistic == WALD else 30)
+    return cost + (30.0 * plan.starts * (n * m) ** 3 if plan.method == CDA else 0)
+
+
+def run_plan(
+    plan: Plan,
+    matrix: np.ndarray,
+    covariance: Covariance | None,
+    metric: Metric | None = None,
+    workers: Workers = 1,
+) -> Outcome:
+    """Without a covariance, only the null spaces are found. `rsd` without a metric takes the covariance's own."""
+    n, m, rank, method = plan[:4]
+    cov, factor = (None, None) if covariance is None else covariance.operands()
+    if method in (RSD, CDA):
+        assert covariance is not None or (metric is not None and method == RSD)
+        if covariance is not None and (metric is None or method == CDA):
+            if method == CDA and factor is not None and plan.statistic == WALD and not plan.symmetric:
+                plan = plan._replace(method=RSD)  # The same minimum, in closed form.
+                metric = None
+            elif method == CDA:
+                cov, factor = symmetrised(covariance.dense(), m) if plan.symmetric else covariance.dense(), None
+            metric = metric or natural_metric(matrix, covariance, plan.symmetric, workers)
+    else:
+        metric = None
+    if (n - rank) * (m - rank) > MAX_DENSE and covariance is not None and (factor is None or plan.symmetric):
+        check_limit((n - rank) * (m - rank), MAX_DENSE, "The number of restrictions", "Use a Kronecker covariance.")
+    rows, columns = metric or (None, None)
+    inputs = (matrix, 2), (cov, 2), (factor, 2), (rows, 2), (columns, 2), (plan.left, 2), (plan.right, 2)
+    if plan.left is not None:
+        plan = plan._replace(left=None, right=None)
+    outputs = plan.value_shape, (n - rank, n), (m - rank, m), ()
+    cost = plan_cost(plan, cov is None or factor is not None)
+    value, left, right, status = run_batched(
+        plug_in.rank_statistics, (plan,), inputs, outputs, cost=cost, workers=workers
+    )
+    if cov is None and covariance is not None:
+        value, later = block_statistic(plan, project(matrix, left, right), covariance.project(left, right), workers)
+        status = first_failure(status, later)
+    return Outcome(value, left, right, status)
+
+
+def project(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """vec(N'BM)."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        block = right @ matrix.mT @ left.mT
+    return block.reshape(*block.shape[:-2], right.shape[-2] * left.shape[-2])
+
+
+def block_statistic(plan: Plan, block: np.ndarray, cov: np.ndarray, workers: Workers = 1) -> list[np.ndarray]:
+    """The statistic of vec(N'BM) and its covariance, and the status."""
+    inputs, outputs = [(block, 1), (cov, 2)], [plan.value_shape, ()]
+    cost = block.shape[-1] ** 3 * (1 if plan.statistic in (WALD, STATISTICS["crt"]) else 30)
+    return run_batched(plug_in.block_statistics, (plan,), inputs, outputs, cost=cost, workers=workers)
+
+
+def folding(m: int) -> np.ndarray:
+    """The matrix that takes vec to vech, with the off-diagonal entries times sqrt 2. Its rows are orthonormal."""
+    first, second = np.triu_indices(m)
+    out = np.zeros((len(first), m, m))
+    rows = np.arange(len(first))
+    out[rows, first, second] = out[rows, second, first] = np.where(first == second, 1, np.sqrt(0.5))
+    return out.reshape(len(first), m * m)
+
+
+def free_block(
+    matrix: np.ndarray, covariance: Covariance, left: np.ndarray, right: np.ndarray, symmetric: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """x and W, without the entries that symmetry repeats."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        block, cov = project(matrix, left, right), covariance.project(left, right)
+        if not symmetric:
+            return block, cov
+        fold = folding(right.shape[-2])
+        return block @ fold.T, fold @ cov @ fold.T
+
+
+def restrict(matrix: np.ndarray, covariance: Covariance, left: np.ndarray, right: np.ndarray, symmetric: bool) -> Any:
+    """The matrix A with N'AM = 0 that is nearest in the metric of V^-1: B - mat(V K W^-1 x)."""
+    if isinstance(covariance, KroneckerCovariance) and not symmetric:
+        rows, columns = covariance.factors(left, right)
+        weights = np.linalg.solve(columns, np.linalg.solve(rows, left @ matrix @ right.mT).mT).mT
+        return matrix - covariance.rows @ left.mT @ weights @ right @ covariance.columns
+    block, cov = free_block(matrix, covariance, left, right, symmetric)
+    solved = np.linalg.solve(cov, block[..., None])[..., 0]
+    if symmetric:
+        solved = solved @ folding(right.shape[-2])
+    direction = right.mT @ solved.reshape(*solved.shape[:-1], right.shape[-2], left.shape[-2]) @ left
+    step = covariance.dense() @ direction.reshape(*direction.shape[:-2], -1, 1)
+    step = step.reshape(*step.shape[:-2], *direction.shape[-2:]).mT
+    return matrix - ((step + step.mT) / 2 if symmetric else step)
+
+
+def settle(outcome: Outcome, causes: dict[int, str] = CAUSES) -> Any:
+    """Raise or warn for what failed, blank those members, and return where the search converged."""
+    status = outcome.status
+    if not status.ndim and not status:
+        return True
+    unconverged = status == Status.UNCONVERGED
+    status = np.where(unconverged, 0, status)
+    report_failures(status, causes)
+    blank_failures(status, *outcome[:3])
+    if unconverged.any():
+        where = f" for {locate(unconverged)}" if status.ndim else ""
+        warn(f"The Cragg-Donald search did not converge{where}. The result is the best point found.")
+    return outcome.status == Status.OK
+
+
+def orthonormal(basis: np.ndarray) -> np.ndarray:
+    """From vectors in rows, orthonormal columns with the same span, each with its largest entry positive."""
+    columns = basis.mT
+    finite = np.isfinite(columns).all(axis=(-2, -1), keepdims=True)
+    columns = np.where(finite, columns, np.eye(*columns.shape[-2:]))
+    order = np.argsort(-np.abs(columns).max(axis=-1, keepdims=True), axis=-2)  # Large rows first, for accuracy.
+    q = np.empty_like(columns)
+    np.put_along_axis(q, order, np.linalg.qr(np.take_along_axis(columns, order, -2))[0], -2)
+    signs = np.sign(np.take_along_axis(q, np.abs(q).argmax(axis=-2, keepdims=True), -2))
+    return np.where(finite, q * signs, np.nan)
+
+
+def read_basis(value: Any, name: str, length: int, count: int | None = None) -> np.ndarray:
+    """A user's basis, a vector a column, as orthonormal rows. One that is orthonormal already stays as it is."""
+    basis = np.asarray(value)[:, None] if np.ndim(value) == 1 else value
+    basis = as_matrices(basis, name)
+    if basis.shape[-2] != length or basis.shape[-1] != (count or min(basis.shape[-1], length)):
+        needed = count or f"at most {length}"
+        raise InputError(f"{name} has shape {basis.shape}, but needs {length} rows and {needed} columns.")
+    if basis.ndim == 2:
+        check_finite(basis, name)
+    with np.errstate(all="ignore"):
+        basis = basis / np.abs(basis).max(axis=-2, keepdims=True)
+    usable = np.isfinite(basis).all(axis=(-2, -1), keepdims=True)
+    q, r = np.linalg.qr(np.where(usable, basis, 0))
+    diagonal = r.diagonal(axis1=-2, axis2=-1)[..., None, :]
+    usable &= (np.abs(diagonal) > 1e-13).all(axis=-1, keepdims=True)
+    if basis.ndim == 2 and not usable:
+        raise InputError(f"{name} has linearly dependent columns, so it is not a basis.")
+    return np.ascontiguousarray(np.where(usable, q * np.sign(diagonal), np.nan).mT)
