@@ -1,0 +1,8 @@
+"""The bootstrap of Johansen's test."""
+
+from typing import Any
+
+from fastrank._core.codes import Array, RandomSource
+
+def moment_matrices(count: int, recursion: Any, in_levels: bool, source: RandomSource, matrices: Array, /) -> None:
+    """The replicates' moment matrices: the lower triangle in error-correction form, or the whole in levels."""
