@@ -1,6 +1,7 @@
 """Fast tests of the rank of an estimated matrix."""
 
 from fastrank import datasets, linalg
+from fastrank._distributions.cointegration import johansen_critical_value, johansen_pvalue
 from fastrank._estimates.covariances import HAC, Cluster, FixedB
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.regression import regression
@@ -25,6 +26,8 @@ __all__ = [
     "__version__",
     "bootstrap_test",
     "datasets",
+    "johansen_critical_value",
+    "johansen_pvalue",
     "linalg",
     "rank_test",
     "regression",
