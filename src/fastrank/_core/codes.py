@@ -21,14 +21,15 @@ class Status(IntEnum):
     NO_METRIC = 7
     ASYMMETRIC_MATRIX = 8
     UNCONVERGED = 9
+    NO_VARIANCE = 10  # Found in Python.
 
 
 METHODS = {"rsd": 0, "svd": 1, "lu": 2, "qr": 3, "cda": 4, "block_lu": 5, "eig": 6, "cholesky": 7}
-RSD, CDA = METHODS["rsd"], METHODS["cda"]
+RSD, CDA, QR = METHODS["rsd"], METHODS["cda"], METHODS["qr"]
 KNOWN = 8  # The method whose bases the user gives.
 
 STATISTICS = {"wald": 0, "lr": 1, "max": 2, "crt": 3, "t": 4}
-WALD = STATISTICS["wald"]
+WALD, LR, MAX, CRT, T = STATISTICS.values()
 BLOCK = 5  # The standardised block itself, for a user's function.
 
 MULTIPLIERS = {"rademacher": 0, "webb": 1, "mammen": 2, "normal": 3}

@@ -1,5 +1,6 @@
 """What a null law offers, and the two that need no table."""
 
+from collections.abc import Callable
 from functools import cache
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
@@ -44,10 +45,20 @@ class ChiSquare(NamedTuple):
 
 
 class Normal(NamedTuple):
+    scale: Any = 1.0
     description: str = "the upper tail of the normal law"
 
     def sf(self, value: Any) -> Any:
-        return special().ndtr(-value)
+        return special().ndtr(-value / self.scale)
 
     def isf(self, alpha: float) -> Any:
-        return -special().ndtri(alpha)
+        return -special().ndtri(alpha) * self.scale
+
+
+def invert_tail(sf: Callable[[Any], Any], alpha: float, low: Any, high: Any) -> Any:
+    """The value in [low, high] whose tail is alpha, by bisection of its logarithm."""
+    for _ in range(45):
+        middle = np.sqrt(low) * np.sqrt(high)
+        below = sf(middle) > alpha
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return high
