@@ -6,8 +6,10 @@ from fastrank._estimates.covariances import HAC, Cluster, FixedB
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.regression import regression
 from fastrank._inference.bootstrap import bootstrap_test
-from fastrank._inference.rank_test import RankTestResult, rank_test
+from fastrank._inference.local_power import local_power
+from fastrank._inference.rank_test import NullSpaces, RankTestResult, rank_test
 from fastrank._inference.resampled import BootstrapResult
+from fastrank._inference.select_rank import RankSelection, select_rank
 from fastrank._support.config import VERSION as __version__
 from fastrank._support.config import show_config
 from fastrank._support.errors import InferenceWarning, InputError
@@ -22,6 +24,8 @@ __all__ = [
     "InputError",
     "Kronecker",
     "MatrixEstimate",
+    "NullSpaces",
+    "RankSelection",
     "RankTestResult",
     "__version__",
     "bootstrap_test",
@@ -29,7 +33,9 @@ __all__ = [
     "johansen_critical_value",
     "johansen_pvalue",
     "linalg",
+    "local_power",
     "rank_test",
     "regression",
+    "select_rank",
     "show_config",
 ]

@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from fastrank._distributions.simulated import SimulatedLaw
 from fastrank._support.errors import InputError
+
+_DRAWS, _SEED, _KEPT_LAWS = 200_000, 2015, 256
+_laws: dict[Any, SimulatedLaw] = {}
 
 
 def _one(function: Callable[[np.ndarray], Any], block: np.ndarray) -> float:
@@ -37,3 +41,27 @@ def apply_to_blocks(function: Callable[[np.ndarray], Any], blocks: np.ndarray) -
             together = None
     values[usable] = [_one(function, block) for block in stack] if together is None else together
     return values.reshape(blocks.shape[:-2])
+
+
+def _normal_blocks(rng: "np.random.Generator", count: int, a: int, b: int, symmetric: bool) -> np.ndarray:
+    blocks = rng.standard_normal((count, a, b))
+    return (blocks + blocks.mT) / 2 if symmetric else blocks
+
+
+def law_of_function(function: Callable[[np.ndarray], Any], a: int, b: int, symmetric: bool) -> SimulatedLaw:
+    """Its law on a standard normal block.
+
+    The cache knows a function by its code and its values, not its identity: a lambda written inside a loop is a new
+    object each time, and a function that reads a global may change while it stays the same object.
+    """
+    rng = np.random.default_rng(_SEED)
+    probes = _normal_blocks(rng, 8, a, b, symmetric) * np.geomspace(0.5, 8, 8)[:, None, None]
+    key = getattr(function, "__code__", type(function)), a, b, symmetric, apply_to_blocks(function, probes).tobytes()
+    if (law := _laws.get(key)) is None:
+        pieces = [apply_to_blocks(function, _normal_blocks(rng, _DRAWS // 200, a, b, symmetric)) for _ in range(200)]
+        if not np.isfinite(pieces).all():
+            raise InputError("statistic must return a finite number for every block, but it gave NaN or infinity.")
+        if len(_laws) >= _KEPT_LAWS:
+            _laws.clear()
+        law = _laws[key] = SimulatedLaw.from_draws(np.concatenate(pieces), f"{_DRAWS:,} seeded normal blocks")
+    return law

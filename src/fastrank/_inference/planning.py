@@ -47,10 +47,9 @@ def plan_test(
         method_code, (left, right) = KNOWN, _known_bases(method, estimate, rank)
     else:
         method_code = METHODS[check_choice(method, "method", METHODS, "known bases (left, right)")]
-        if method == "qr" if symmetric else method in SYMMETRIC_METHODS:
-            usable = [name for name in METHODS if (name != "qr" if symmetric else name not in SYMMETRIC_METHODS)]
-            problem = "does not keep a matrix symmetric" if symmetric else "needs symmetric=True"
-            raise InputError(f"method={method!r} {problem}. For this estimate, use {listing(usable, 'or')}.")
+        if not symmetric and method in SYMMETRIC_METHODS:
+            usable = listing((name for name in METHODS if name not in SYMMETRIC_METHODS), "or")
+            raise InputError(f"method={method!r} needs symmetric=True. For this estimate, use {usable}.")
     starts = check_starts(starts, n, m, estimate._covariance) if method_code == CDA else STARTS
     plan = Plan(n, m, rank, method_code, statistic_code, symmetric, estimate._nobs or 0.0, starts, left, right)
     estimate._check_plan(plan, bootstrap=bootstrap)

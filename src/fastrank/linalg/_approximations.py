@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrank._core import plug_in
-from fastrank._core.codes import CDA, KNOWN, METHODS, RSD, STARTS, Plan, Status
+from fastrank._core.codes import CDA, KNOWN, METHODS, QR, RSD, STARTS, Plan, Status
 from fastrank._support.arrays import as_matrices, check_finite, check_symmetric
 from fastrank._support.batches import blank_failures, common_shape, plain, report_failures, run_batched
 from fastrank._support.checks import check_choice, check_flag, check_integer, check_rank
@@ -126,6 +126,11 @@ def approximation(
         with np.errstate(invalid="ignore"):
             white = metric.whiten(matrix)
         return rows @ approximation(plan._replace(method=METHODS["svd"]), white, None, None, workers) @ columns.mT
+    if plan.method == QR and plan.symmetric:  # The right null space serves both sides.
+        outcome = run_plan(plan, matrix, None, None, workers)
+        settle(outcome)
+        keep = np.eye(plan.m) - outcome.right.mT @ outcome.right
+        return keep @ matrix @ keep
     outputs = [matrix.shape[-2:], ()]
     fitted, status = run_batched(
         plug_in.approximations, (plan,), [(matrix, 2)], outputs, cost=plan_cost(plan, True), workers=workers

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrank._core import plug_in
-from fastrank._core.codes import CDA, RSD, STATISTICS, WALD, Plan, Status
+from fastrank._core.codes import CDA, CRT, RSD, WALD, Plan, Status
 from fastrank._support.arrays import as_matrices, check_finite
 from fastrank._support.batches import blank_failures, first_failure, locate, report_failures, run_batched
 from fastrank._support.errors import InputError, warn
@@ -19,7 +19,8 @@ CAUSES: dict[int, str] = {
     Status.ASYMMETRIC: "The covariance is not symmetric.",
     Status.SINGULAR: (
         "The covariance is singular on the null spaces, so the Wald statistic does not exist. Use statistic='crt', "
-        "chen_fang() or regularize= (see wald_test()). If it was estimated, there may be too few rows or clusters."
+        "chen_fang() or regularize= (see wald_test()). If it was estimated, there may be too few rows or clusters. "
+        "A matrix that is singular in every sample, such as the covariance of exactly collinear data, has no test."
     ),
     Status.INDEFINITE: (
         "The covariance is indefinite on the null spaces: it gives a negative variance. Check how it was computed, and "
@@ -32,6 +33,10 @@ CAUSES: dict[int, str] = {
     Status.NOT_SEMIDEFINITE: "method='cholesky' met a negative pivot: the matrix is far from positive semidefinite.",
     Status.NO_METRIC: "The metric is not positive definite.",
     Status.ASYMMETRIC_MATRIX: "The matrix is not symmetric.",
+    Status.NO_VARIANCE: (
+        "The covariance is zero on the null spaces, so the statistic has no limit law. That happens when the matrix is "
+        "singular in every sample, as the covariance of exactly collinear data is."
+    ),
 }
 
 
@@ -99,7 +104,7 @@ def project(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarr
 def block_statistic(plan: Plan, block: np.ndarray, cov: np.ndarray, workers: Workers = 1) -> list[np.ndarray]:
     """The statistic of vec(N'BM) and its covariance, and the status."""
     inputs, outputs = [(block, 1), (cov, 2)], [plan.value_shape, ()]
-    cost = block.shape[-1] ** 3 * (1 if plan.statistic in (WALD, STATISTICS["crt"]) else 30)
+    cost = block.shape[-1] ** 3 * (1 if plan.statistic in (WALD, CRT) else 30)
     return run_batched(plug_in.block_statistics, (plan,), inputs, outputs, cost=cost, workers=workers)
 
 
