@@ -1,0 +1,112 @@
+# From the moments of an error-correction model to Johansen's roots.
+#
+# The d columns are [partialled out | m levels, with the restricted terms | n differences]. With moments L L', the last
+# n rows of L are [. A B]: A holds the differences' coefficients on the orthonormalised levels, and B B' is the sum of
+# squared residuals. The roots are the squared singular values of B^-1 A. Johansen's eigenvalue is root / (1 + root),
+# so that -log(1 - eigenvalue) = log(1 + root), without cancellation.
+
+cdef inline void eliminate_rows(
+    real* a, Py_ssize_t d, Py_ssize_t j, Py_ssize_t first, int rows, real inverse
+) noexcept nogil:
+    cdef real sums[4]
+    cdef Py_ssize_t i, k
+    for i in range(rows):
+        sums[i] = a[(first + i) * d + j]
+    for k in range(j):
+        for i in range(rows):
+            sums[i] = sums[i] - a[(first + i) * d + k] * a[j * d + k]
+    for i in range(rows):
+        a[(first + i) * d + j] = sums[i] * inverse
+
+
+cdef real factor_moments(real* a, Py_ssize_t d, real* pivots) noexcept nogil:
+    """Overwrite the lower triangle of a with L, for a = L L', and return the status. The upper one is never read.
+
+    `pivots` (2 d) gets the reciprocals of L's diagonal, and then the diagonal that a had.
+    """
+    cdef real* sizes = pivots + d
+    cdef real pivot, length, inverse
+    cdef mask usable = everywhere(True), finite = everywhere(True)
+    cdef Py_ssize_t i, j
+    for j in range(d):
+        sizes[j] = a[j * d + j]
+        finite = finite & is_finite(sizes[j])
+    for j in range(d):
+        pivot = a[j * d + j]
+        usable = usable & greater(pivot, sizes[j] * 1e-14 + 1e-280)
+        pivot = pick(usable, pivot, splat(1))
+        length = root(pivot)
+        inverse = pick(usable, length * (splat(1) / pivot), splat(0))  # The root and the division overlap.
+        a[j * d + j] = length
+        pivots[j] = inverse
+        i = j + 1
+        while d - i >= 4:
+            eliminate_rows(a, d, j, i, 4, inverse)
+            i += 4
+        if d - i == 3:
+            eliminate_rows(a, d, j, i, 3, inverse)
+        elif d - i == 2:
+            eliminate_rows(a, d, j, i, 2, inverse)
+        elif d - i == 1:
+            eliminate_rows(a, d, j, i, 1, inverse)
+        for i in range(j + 1, d):
+            a[i * d + i] = a[i * d + i] - a[i * d + j] * a[i * d + j]
+    return flag(flag(splat(OK), ~finite, NOT_FINITE), ~usable, SINGULAR)
+
+
+cdef real first_dependent(const real* factor, Py_ssize_t d, const real* inverses, real* noise) noexcept nogil:
+    """The first column that earlier ones explain to within `noise`, which it overwrites, or d if there is none.
+
+    The noise is carried through the elimination with the signs that make it grow (Cline et al. 1979), so that two
+    near dependences cannot hide an exact one, as they can from a test of the pivots.
+    """
+    cdef real first = splat(d), carried
+    cdef Py_ssize_t i
+    for i in range(d):
+        carried = dot(factor + i * d, noise, i)
+        noise[i] = (times_sign(noise[i], -carried) - carried) * inverses[i]
+        first = pick(greater(splat(1), magnitude(noise[i])), first, smaller(first, splat(i)))
+    return first
+
+
+cdef inline void standardise(
+    real* out, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses
+) noexcept nogil:
+    """out (n x m) = B^-1 A."""
+    cdef const real* row
+    cdef real total
+    cdef Py_ssize_t i, j, k
+    for i in range(n):
+        row = factor + (d - n + i) * d + d - n
+        for j in range(m):
+            total = row[j - m]
+            for k in range(i):
+                total = total - row[k] * out[k * m + j]
+            out[i * m + j] = total * inverses[d - n + i]
+
+
+cdef inline Py_ssize_t canonical_room(Py_ssize_t m, Py_ssize_t n) noexcept nogil:
+    """The size of `work` below."""
+    return n * (m + n + 6) + 2
+
+
+cdef void canonical_roots(
+    real* roots, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses, real* work
+) noexcept nogil:
+    """The n roots, the largest first, from L and the reciprocals of its diagonal."""
+    standardise(work, factor, d, m, n, inverses)
+    orthogonalise_rows(work, n, m, roots, NULL, work + n * m)
+    sort_descending(roots, n, n, False, NULL, 0, NULL)
+
+
+cdef real likelihood_ratio(
+    const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses, Py_ssize_t rank, bint maxeig,
+    real* work,
+) noexcept nogil:
+    """The trace or maximum-eigenvalue statistic of one rank, over the number of observations."""
+    cdef real excess = splat(0)
+    cdef Py_ssize_t i
+    canonical_roots(work, factor, d, m, n, inverses, work + n)
+    for i in range(rank, rank + 1 if maxeig else n):
+        excess = excess + work[i] * (excess + 1.0)  # The product of the 1 + root, less 1.
+    return log_one_plus(excess)

@@ -1,0 +1,1 @@
+"""Drop-in replacements for the rank tests of other packages."""
