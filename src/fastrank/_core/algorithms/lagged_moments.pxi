@@ -5,6 +5,12 @@
 # Lagged moments are shifted copies of one another, and y_t y_t' telescopes. So only these are summed: the levels' own
 # moments, the autocovariances of the differences, and half of y_(t-1) dy_t'. The two ends of the path give the rest.
 
+cdef enum:
+    LEVELS = 1
+    CHANGES = 2
+    MIXED = 4
+
+
 cdef struct Path:
     Py_ssize_t nobs, p, lags
     Py_ssize_t size  # Of the moment matrix.
@@ -18,10 +24,18 @@ cdef struct Path:
     real* mixed_sums  # p x p, below the diagonal: dy_t y_(t-1)'.
     real* change_sums  # p x lags p: dy_t [dy_(t-lags+1), ..., dy_t]', with the lower triangle of the last block.
     real* fixed_sums  # q x (lags + 1) p: fixed_t [dy_(t-lags+1), ..., dy_t, y_(t-1)]'.
+    real* totals  # p: y_(t-1).
+
+
+cdef struct Piece:
+    # Observations first, first + 1, ... of a path.
+    Py_ssize_t first, count, step
+    real* changes  # Their dy_t, `step` apart.
+    real* levels  # Their y_(t-1).
 
 
 cdef inline Py_ssize_t sums_size(const Path* path) noexcept nogil:
-    return path.p * (path.p * (2 + path.lags) + path.q * (path.lags + 1))
+    return path.p * (path.p * (2 + path.lags) + path.q * (path.lags + 1) + 1)
 
 
 cdef int open_path(Path* path, recursion, Py_ssize_t rows, list owner) except -1:
@@ -42,6 +56,7 @@ cdef int open_path(Path* path, recursion, Py_ssize_t rows, list owner) except -1
     path.mixed_sums = path.level_sums + p * p
     path.change_sums = path.mixed_sums + p * p
     path.fixed_sums = path.change_sums + lags * p * p
+    path.totals = path.fixed_sums + q * (lags + 1) * p
     return 0
 
 
@@ -49,77 +64,138 @@ cdef inline void clear_sums(Path* path) noexcept nogil:
     fill(path.level_sums, sums_size(path), 0)
 
 
-cdef inline void triangle_tile(
-    real* out, Py_ssize_t out_row, const real* a, const real* b, Py_ssize_t step, Py_ssize_t count, int n, int diagonal
-) noexcept nogil:
-    """Add a_t b_t' below the diagonal of an n x n block, and on it if `diagonal`."""
-    cdef real sums[16]
-    cdef Py_ssize_t _, i, j
+cdef inline real once(const real* place) noexcept nogil:
+    """A load that the compiler may not repeat for each use. Loads, not products, would then set the pace."""
+    return (<const volatile real*>place)[0]
+
+
+cdef inline void add_triangles(Path* path, const Piece* piece, Py_ssize_t first, int n, int which) noexcept nogil:
+    """The diagonal blocks of series first to first + n, in the sums that `which` names."""
+    cdef real sums[3][4][4]
+    cdef real totals[4]
+    cdef real level[4]
+    cdef real change[4]
+    cdef Py_ssize_t p = path.p, wide = path.lags * p, t, i, j
+    cdef const real* levels = piece.levels + first
+    cdef const real* changes = piece.changes + first
     for i in range(n):
-        for j in range(i + diagonal):
-            sums[i * n + j] = out[i * out_row + j]
-    for _ in range(count):
+        totals[i] = splat(0)
+        for j in range(n):
+            sums[0][i][j] = sums[1][i][j] = sums[2][i][j] = splat(0)
+    for t in range(piece.count):
         for i in range(n):
-            for j in range(i + diagonal):
-                sums[i * n + j] = sums[i * n + j] + a[i] * b[j]
+            if which & (LEVELS | MIXED):
+                level[i] = once(levels + i)
+                totals[i] = totals[i] + level[i]
+            if which & CHANGES or (which & MIXED and i > 0):
+                change[i] = once(changes + i)
+            for j in range(i + 1):
+                if which & LEVELS:
+                    sums[0][i][j] = sums[0][i][j] + level[i] * level[j]
+                if which & CHANGES:
+                    sums[1][i][j] = sums[1][i][j] + change[i] * change[j]
+                if which & MIXED and j < i:
+                    sums[2][i][j] = sums[2][i][j] + change[i] * level[j]
+        levels += p
+        changes += p
+    for i in range(n):
+        t = first + i
+        if which & MIXED:
+            path.totals[t] += totals[i]
+        for j in range(i + 1):
+            if which & LEVELS:
+                path.level_sums[t * p + first + j] += sums[0][i][j]
+            if which & CHANGES:
+                path.change_sums[t * wide + wide - p + first + j] += sums[1][i][j]
+            if which & MIXED and j < i:
+                path.mixed_sums[t * p + first + j] += sums[2][i][j]
+
+
+cdef inline void add_tile(
+    real* out, Py_ssize_t out_row, const real* a, const real* b, const Piece* piece, int rows, int columns
+) noexcept nogil:
+    cdef real sums[4][4]
+    cdef real right[4]
+    cdef real left
+    cdef Py_ssize_t _, i, j, step = piece.step
+    for i in range(rows):
+        for j in range(columns):
+            sums[i][j] = splat(0)
+    for _ in range(piece.count):
+        for j in range(columns):
+            right[j] = once(b + j)
+        for i in range(rows):
+            left = once(a + i)
+            for j in range(columns):
+                sums[i][j] = sums[i][j] + left * right[j]
         a += step
         b += step
-    for i in range(n):
-        for j in range(i + diagonal):
-            out[i * out_row + j] = sums[i * n + j]
+    for i in range(rows):
+        for j in range(columns):
+            out[i * out_row + j] += sums[i][j]
 
 
-cdef inline void add_diagonal_block(
-    Path* path, const real* changes, const real* levels, Py_ssize_t count, Py_ssize_t i, int n
+cdef inline void add_strip(
+    real* out, Py_ssize_t out_row, const real* a, const real* b, const Piece* piece, int rows, Py_ssize_t columns
 ) noexcept nogil:
-    cdef Py_ssize_t p = path.p, wide = path.lags * p
-    triangle_tile(path.level_sums + i * (p + 1), p, levels + i, levels + i, p, count, n, 1)
-    triangle_tile(path.change_sums + i * (wide + 1) + wide - p, wide, changes + i, changes + i, p, count, n, 1)
-    triangle_tile(path.mixed_sums + i * (p + 1), p, changes + i, levels + i, p, count, n, 0)
+    """Add a_t b_t' in tiles of eight to twelve sums: fewer wait on one another, and more outgrow the registers."""
+    cdef Py_ssize_t j = 0
+    while rows <= 2 and columns - j >= 4:
+        add_tile(out + j, out_row, a, b + j, piece, rows, 4)
+        j += 4
+    while columns - j >= 3 and columns - j != 4:
+        add_tile(out + j, out_row, a, b + j, piece, rows, 3)
+        j += 3
+    while columns - j >= 2:
+        add_tile(out + j, out_row, a, b + j, piece, rows, 2)
+        j += 2
+    if j < columns:
+        add_tile(out + j, out_row, a, b + j, piece, rows, 1)
 
 
-cdef void add_fixed(
-    Path* path, const real* changes, const real* levels, Py_ssize_t first, Py_ssize_t count, Py_ssize_t j, Py_ssize_t n
-) noexcept nogil:
-    """The products with fixed regressors j to j + n."""
+cdef inline void add_series(Path* path, const Piece* piece, Py_ssize_t i, int n) noexcept nogil:
+    """The sums in the rows of series i to i + n."""
+    cdef Py_ssize_t p = path.p, wide = path.lags * p, k
+    cdef const real* changes = piece.changes + i
+    if n <= 2:
+        add_triangles(path, piece, i, n, LEVELS | CHANGES | MIXED)
+    elif n == 3:
+        add_triangles(path, piece, i, n, LEVELS | MIXED)
+        add_triangles(path, piece, i, n, CHANGES)
+    else:
+        add_triangles(path, piece, i, n, LEVELS)
+        add_triangles(path, piece, i, n, CHANGES)
+        add_triangles(path, piece, i, n, MIXED)
+    add_strip(path.change_sums + i * wide, wide, changes, piece.changes + p - wide, piece, n, wide - p + i)
+    for k in range(2):  # The mixed sums follow those of the levels.
+        add_strip(path.level_sums + (k * p + i) * p, p, changes if k else piece.levels + i, piece.levels, piece, n, i)
+
+
+cdef void add_fixed(Path* path, const Piece* piece, Py_ssize_t j, Py_ssize_t n) noexcept nogil:
+    """The sums in the rows of fixed regressors j to j + n."""
     cdef Py_ssize_t p = path.p, wide = path.lags * p
-    cdef const double* fixed = path.fixed + first * path.q + j
-    cdef Product shape = Product(wide + p, 1, path.q, p, 1, count, ADD)
+    cdef const double* fixed = path.fixed + piece.first * path.q + j
+    cdef Product shape = Product(wide + p, 1, path.q, p, 1, piece.count, ADD)
     if n > 0:
-        multiply_shared(path.fixed_sums + j * (wide + p), fixed, changes + p - wide, n, wide, shape)
-        multiply_shared(path.fixed_sums + j * (wide + p) + wide, fixed, levels, n, p, shape)
+        multiply_shared(path.fixed_sums + j * (wide + p), fixed, piece.changes + p - wide, n, wide, shape)
+        multiply_shared(path.fixed_sums + j * (wide + p) + wide, fixed, piece.levels, n, p, shape)
 
 
-cdef void add_rows(
-    Path* path, const real* changes, const real* levels, Py_ssize_t first, Py_ssize_t count
-) noexcept nogil:
-    """Add observations first, first + 1, ..., whose dy_t and y_(t-1) start at `changes` and `levels`."""
-    cdef Py_ssize_t p = path.p, wide = path.lags * p, i, n, t
-    cdef real total
-    for i in range(0, p, 4):
-        n = min(4, p - i)
+cdef void add_piece(Path* path, const Piece* piece) noexcept nogil:
+    cdef Py_ssize_t i = 0, n
+    while i < path.p:
+        n = min(3 if path.p - i in (5, 6, 9) else 4, path.p - i)
         if n == 4:
-            add_diagonal_block(path, changes, levels, count, i, 4)
+            add_series(path, piece, i, 4)
         elif n == 3:
-            add_diagonal_block(path, changes, levels, count, i, 3)
+            add_series(path, piece, i, 3)
         elif n == 2:
-            add_diagonal_block(path, changes, levels, count, i, 2)
+            add_series(path, piece, i, 2)
         else:
-            add_diagonal_block(path, changes, levels, count, i, 1)
-        multiply(path.level_sums + i * p, levels + i, levels, n, i, Product(p, 1, p, p, 1, count, ADD))
-        multiply(path.mixed_sums + i * p, changes + i, levels, n, i, Product(p, 1, p, p, 1, count, ADD))
-        multiply(
-            path.change_sums + i * wide, changes + i, changes + p - wide, n, wide - p + i,
-            Product(wide, 1, p, p, 1, count, ADD),
-        )
-    add_fixed(path, changes, levels, first, count, 0, path.constant)
-    add_fixed(path, changes, levels, first, count, path.constant + 1, path.q - path.constant - 1)
-    if path.constant >= 0:
-        for i in range(p):
-            total = splat(0)
-            for t in range(count):
-                total = total + levels[t * p + i]
-            path.fixed_sums[path.constant * (wide + p) + wide + i] += total
+            add_series(path, piece, i, 1)
+        i += n
+    add_fixed(path, piece, 0, path.constant)
+    add_fixed(path, piece, path.constant + 1, path.q - path.constant - 1)
 
 
 cdef void assemble_series(
@@ -169,6 +245,7 @@ cdef void assemble_moments(
     for j in range(path.q):
         sums, place = path.fixed_sums + j * (wide + p), fixed_place(path, j)
         if j == path.constant:  # Sums of differences telescope.
+            copy(sums + wide, path.totals, p)
             for i in range(p):
                 sums[lagged + i] = end[i] - start[lagged + i]
             for i in range(lagged - 1, -1, -1):

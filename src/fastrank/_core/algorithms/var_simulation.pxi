@@ -72,48 +72,57 @@ cdef void draw_innovations(real* out, const Simulation* s, Py_ssize_t count, Str
         multiply_shared(out + t * p, s.shocks, s.multipliers, p, 1, Product(1, p, 1, 1, 0, p, ASSIGN))
 
 
-cdef inline void add_column(real* sums, const real* column, real factor, Py_ssize_t p) noexcept nogil:
+cdef inline const real* add_column(real* sums, const real* column, real factor, Py_ssize_t p) noexcept nogil:
+    """Returns the next column."""
     cdef Py_ssize_t i
     for i in range(p):
         sums[i] = sums[i] + column[i] * factor
+    return column + p
 
 
-cdef inline void recur(
-    const Simulation* s, real* changes, real* levels, Py_ssize_t first, Py_ssize_t count, Py_ssize_t p, bint small
-) noexcept nogil:
-    """Rows first, first + 1, ... Unless they are wild, the innovations are in `changes` already.
+cdef inline void recur(const Simulation* s, const Piece* piece, Py_ssize_t p, bint small) noexcept nogil:
+    """Fill a piece. Unless they are wild, its innovations are in `changes` already.
 
     Each step waits for the last, so a `small` system holds its latest row in registers, and adds those terms last.
     """
     cdef real held[3 * IN_REGISTERS]
-    cdef Py_ssize_t lagged = (s.path.lags - 1) * p, older = max(lagged - p, 0), rank = s.rank, t, i
+    cdef Py_ssize_t lagged = (s.path.lags - 1) * p, rank = s.rank, t, i
     cdef const real* coefficients = s.coefficients
-    cdef const real* weights = s.multipliers + first if s.source.kind < RESAMPLED else NULL
-    cdef const double* drift = s.drift + first * p
-    cdef const double* shocks = s.shocks + (first * p if weights != NULL else 0)
+    cdef const real* weights = s.multipliers + piece.first if s.source.kind < RESAMPLED else NULL
+    cdef const double* drift = s.drift + piece.first * p
+    cdef const double* shocks = s.shocks + (piece.first * p if weights != NULL else 0)
+    cdef real* changes = piece.changes
+    cdef real* levels = piece.levels
     cdef real* change = held
     cdef real* last = held + IN_REGISTERS
     cdef real* level = held + 2 * IN_REGISTERS
+    cdef const real* column
+    cdef const real* older
     if small:
         copy(last, changes - p, p)
         copy(level, levels, p)
-    for t in range(count):
+    for t in range(piece.count):
         if not small:
             change, last, level = changes, changes - p, levels
         if weights != NULL:
             for i in range(p):
-                change[i] = splat(drift[i]) + weights[t] * splat(shocks[t * p + i])
+                change[i] = splat(drift[i]) + weights[t] * splat(shocks[i])
+            shocks += p
         else:
             for i in range(p):
                 change[i] = splat(drift[i]) + changes[i]
-        for i in range(older):
-            add_column(change, coefficients + i * p, changes[i - lagged], p)
+        column, older = coefficients, changes - lagged
+        while older < changes - p:
+            for i in range(p):
+                column = add_column(change, column, older[i], p)
+            older += p
         if lagged:
             for i in range(p):
-                add_column(change, coefficients + (older + i) * p, last[i], p)
+                column = add_column(change, column, last[i], p)
         for i in range(p):
-            if i < rank:
-                add_column(change, coefficients + (lagged + i) * p, level[i], p)
+            if i == rank:
+                break
+            column = add_column(change, column, level[i], p)
         for i in range(p):
             if small:
                 last[i] = changes[i] = change[i]
@@ -124,55 +133,52 @@ cdef inline void recur(
         drift += p
 
 
-cdef void advance(const Simulation* s, real* changes, real* levels, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+cdef void advance(const Simulation* s, const Piece* piece) noexcept nogil:
     cdef Py_ssize_t p = s.path.p
-    if p == 1:
-        recur(s, changes, levels, first, count, 1, True)
-    elif p == 2:
-        recur(s, changes, levels, first, count, 2, True)
+    if p == 2:
+        recur(s, piece, 2, True)
     elif p == 3:
-        recur(s, changes, levels, first, count, 3, True)
+        recur(s, piece, 3, True)
     elif p == 4:
-        recur(s, changes, levels, first, count, 4, True)
+        recur(s, piece, 4, True)
     elif p == 5:
-        recur(s, changes, levels, first, count, 5, True)
+        recur(s, piece, 5, True)
     elif p == 6:
-        recur(s, changes, levels, first, count, 6, True)
+        recur(s, piece, 6, True)
     elif p == 7:
-        recur(s, changes, levels, first, count, 7, True)
+        recur(s, piece, 7, True)
     elif p == 8:
-        recur(s, changes, levels, first, count, 8, True)
+        recur(s, piece, 8, True)
     else:
-        recur(s, changes, levels, first, count, p, False)
+        recur(s, piece, p, False)
 
 
 cdef void simulate(real* moments, Simulation* s, Py_ssize_t group) noexcept nogil:
     """One group of replicates, and the lower triangle of their moment matrices (path.size x path.size)."""
     cdef Path* path = &s.path
-    cdef Py_ssize_t p = path.p, lagged = (path.lags - 1) * p, first = 0, count = 0, i
-    cdef real* changes = path.changes
-    cdef real* levels = path.levels
+    cdef Py_ssize_t p = path.p, lagged = (path.lags - 1) * p, i
+    cdef Piece piece = Piece(0, 0, p, path.changes, path.levels)
     cdef Stream stream
     if s.source.kind < RESAMPLED:
         next_multipliers(s.multipliers, &s.source, group, &stream)
     else:
         seed_stream(&stream, s.source.key, s.source.first + group * LANES)
     for i in range(lagged):
-        changes[i - lagged] = splat(s.start[i])
+        piece.changes[i - lagged] = splat(s.start[i])
     for i in range(p):
-        levels[i] = splat(s.start[lagged + i])
+        piece.levels[i] = splat(s.start[lagged + i])
     clear_sums(path)
-    while first < path.nobs:
-        count = min(s.piece, path.nobs - first)
+    while piece.first < path.nobs:
+        piece.count = min(s.piece, path.nobs - piece.first)
         if s.source.kind >= RESAMPLED:
-            draw_innovations(changes, s, count, &stream)
-        advance(s, changes, levels, first, count)
-        add_rows(path, changes, levels, first, count)
-        first += count
+            draw_innovations(piece.changes, s, piece.count, &stream)
+        advance(s, &piece)
+        add_piece(path, &piece)
+        piece.first += piece.count
         if s.whole:
-            changes += count * p
-            levels += count * p
+            piece.changes += piece.count * p
+            piece.levels += piece.count * p
         else:
-            copy(changes - lagged, changes + count * p - lagged, lagged)
-            copy(levels, levels + count * p, p)
-    assemble_moments(moments, path, s.start, changes - lagged, levels)
+            copy(piece.changes - lagged, piece.changes + piece.count * p - lagged, lagged)
+            copy(piece.levels, piece.levels + piece.count * p, p)
+    assemble_moments(moments, path, s.start, piece.changes - lagged, piece.levels)
