@@ -10,10 +10,13 @@ from fastrank._inference.local_power import local_power
 from fastrank._inference.rank_test import NullSpaces, RankTestResult, rank_test
 from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
+from fastrank._inference.wald_result import WaldResult
+from fastrank._inference.wald_test import wald_test
 from fastrank._support.config import VERSION as __version__
 from fastrank._support.config import show_config
 from fastrank._support.errors import InferenceWarning, InputError
 from fastrank.linalg._kronecker import Kronecker
+from fastrank.linalg._regularization import Regularizer
 
 __all__ = [
     "HAC",
@@ -27,6 +30,8 @@ __all__ = [
     "NullSpaces",
     "RankSelection",
     "RankTestResult",
+    "Regularizer",
+    "WaldResult",
     "__version__",
     "bootstrap_test",
     "datasets",
@@ -38,4 +43,5 @@ __all__ = [
     "regression",
     "select_rank",
     "show_config",
+    "wald_test",
 ]

@@ -6,6 +6,7 @@ gives NaN and one warning.
 
 from fastrank.linalg._approximations import approximate, kronecker_form, null_spaces
 from fastrank.linalg._decompositions import LDL, LU, QR, SVD, Cholesky, Eigh, cholesky, eigh, ldl, lu, qr, svd
+from fastrank.linalg._regularization import regularized_inverse
 
 __all__ = [
     "LDL",
@@ -22,5 +23,6 @@ __all__ = [
     "lu",
     "null_spaces",
     "qr",
+    "regularized_inverse",
     "svd",
 ]
