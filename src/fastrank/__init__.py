@@ -3,7 +3,10 @@
 from fastrank import datasets, linalg
 from fastrank._distributions.cointegration import johansen_critical_value, johansen_pvalue
 from fastrank._estimates.covariances import HAC, Cluster, FixedB
+from fastrank._estimates.hankel import hankel
+from fastrank._estimates.long_run_matrix import long_run_covariance
 from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._estimates.moments import cross_moment
 from fastrank._estimates.regression import regression
 from fastrank._inference.bootstrap import bootstrap_test
 from fastrank._inference.local_power import local_power
@@ -34,10 +37,13 @@ __all__ = [
     "WaldResult",
     "__version__",
     "bootstrap_test",
+    "cross_moment",
     "datasets",
+    "hankel",
     "johansen_critical_value",
     "johansen_pvalue",
     "linalg",
+    "long_run_covariance",
     "local_power",
     "rank_test",
     "regression",

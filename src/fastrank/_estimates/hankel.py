@@ -1,0 +1,111 @@
+"""The Hankel matrix of a time series' autocovariances."""
+
+from typing import Any
+
+import numpy as np
+
+from fastrank._core.codes import STATISTICS, Plan
+from fastrank._distributions.kernels import KERNELS
+from fastrank._estimates.covariances import HAC, FixedB, bind
+from fastrank._estimates.least_squares import Design
+from fastrank._estimates.long_run import KernelEstimator
+from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._estimates.moments import MomentEstimate, screen
+from fastrank._support.checks import check_flag, check_integer
+from fastrank._support.errors import InputError, warn
+from fastrank._support.limits import MAX_DENSE, check_limit
+from fastrank._support.sample import Columns, read_sample
+
+
+class HankelEstimate(MomentEstimate):
+    _description = "the Hankel matrix"
+    _blocks: int
+
+    def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
+        if self._blocks > 1 and plan.n - plan.rank > 1 and plan.statistic != STATISTICS["crt"]:
+            warn(
+                "A Hankel matrix repeats its entries, so its covariance on the null spaces can be singular in the "
+                "limit, and this statistic's p-value is then wrong. Use statistic='crt' or chen_fang()."
+            )
+
+    def _widen_bandwidth(self) -> None:
+        """Repeated entries have scores that are shifted copies, which no score's own autocorrelation shows.
+
+        So take at least the bandwidth that Andrews's (1991) formula gives for dependence at the longest such shift.
+        """
+        selected = self._covariance.estimator
+        assert isinstance(selected, KernelEstimator)
+        order, constant = KERNELS[selected.kernel]
+        least = constant * ((self._blocks - 1) ** (2 * order) * selected.nobs) ** (1 / (2 * order + 1))
+        bandwidth = np.maximum(selected.bandwidth, min(least, selected.nobs / 4))
+        self._covariance.estimator = KernelEstimator(selected.kernel, selected.nobs, bandwidth)
+
+
+def _shifted(y: Columns, blocks: int, shifts: range) -> Columns:
+    """[y_(t + shift) for each shift], at the dates t that have `blocks` of past and of future."""
+    stop = y.values.shape[-2] - blocks
+    values = np.concatenate([y.values[..., blocks - 1 + shift : stop + shift, :] for shift in shifts], axis=-1)
+    names = tuple(f"{name}[t{f'{shift:+d}' if shift else ''}]" for shift in shifts for name in y.names)
+    return Columns(values, y.argument, names)
+
+
+def hankel(
+    y: Any,
+    blocks: int,
+    *,
+    cov: HAC | FixedB | None = None,
+    center: bool = True,
+    data: Any = None,
+    missing: str = "raise",
+) -> MatrixEstimate:
+    """Estimate the covariance of the future (y_(t+1), ..., y_(t+blocks)) with the past (y_t, ..., y_(t-blocks+1)).
+
+    With enough blocks, its rank is the order of the series' state-space form (Chen and Fang 2016, Example 2.7). Every
+    entry is a mean over the same T - 2 blocks + 1 dates.
+
+    The matrix repeats its entries, so its covariance is singular in the limit. Test it with ``statistic="crt"`` or
+    `chen_fang`, which allow for that. The other statistics warn wherever it can make their p-values wrong.
+
+    Parameters
+    ----------
+    y : (..., T, series)
+        Stationary series, with dates in rows.
+    blocks
+        The number of dates in the past and in the future. The matrix is square, of side ``blocks * series``.
+    cov : HAC or FixedB
+        By default ``HAC()``. A selected bandwidth is widened to span the repeated entries.
+    center
+        Subtract the means first.
+    data
+        A frame or a dict, whose columns `y` may name.
+    missing : {"raise", "drop"}
+        "drop" trims incomplete rows from the ends of the sample.
+    """
+    blocks, center, cov = (
+        check_integer(blocks, "blocks", 1),
+        check_flag(center, "center"),
+        HAC() if cov is None else cov,
+    )
+    if not isinstance(cov, HAC | FixedB):
+        shown = repr(cov) if isinstance(cov, str) else f"a {type(cov).__name__}"
+        raise InputError(
+            f"cov must be HAC or FixedB for a Hankel matrix, not {shown}: its products are serially correlated, even "
+            "those of white noise."
+        )
+    sample = read_sample({"y": y}, data=data, missing=missing, time_series=True)
+    series = sample.columns["y"]
+    side, nobs = blocks * series.width, sample.nobs - 2 * blocks + 1
+    if nobs < side + 2:
+        raise InputError(
+            f"y has too few rows: {sample.nobs}, but {blocks} blocks of {series.width} series need at least "
+            f"{side + 2 * blocks + 1}. Use fewer blocks. Observations go in rows."
+        )
+    check_limit(side, int(MAX_DENSE**0.5), "blocks times the number of series", "Use fewer blocks.")
+    if not sample.batch_shape and (cause := screen(Design((series,), center, ()))[2]):
+        raise InputError(f"{cause}. Drop it.")
+    parts = _shifted(series, blocks, range(1, blocks + 1)), _shifted(series, blocks, range(0, -blocks, -1))
+    estimate = HankelEstimate(parts, center, bind(cov, sample, slice(nobs)), sample.batch_shape)
+    estimate._blocks = blocks
+    if isinstance(cov, HAC) and cov.bandwidth is None:
+        estimate._widen_bandwidth()
+    return estimate
