@@ -184,3 +184,14 @@ def test_a_covariance_that_cancels_on_the_null_spaces_is_singular(rng):
         k = np.kron(*twins.null_spaces(a, 1)[::-1])
         with pytest.raises(fr.InputError, match="singular"):
             fr.rank_test(fr.MatrixEstimate(a, np.eye(4) - k @ k.T), 1, method="svd")
+
+
+@pytest.mark.parametrize(("n", "m", "rank", "method"), [(20, 15, 3, "lu"), (2, 200, 1, "svd"), (40, 34, 31, "svd")])
+def test_large_problems_match_the_twin(rng, n, m, rank, method):
+    a, rows, columns = rng.standard_normal((n, m)), twins.random_covariance(rng, n), twins.random_covariance(rng, m)
+    cov = np.kron(columns, rows)
+    for form in (cov, fr.Kronecker(rows, columns)):
+        found = fr.rank_test(fr.MatrixEstimate(a, form), rank, method=method).statistic
+        assert found == pytest.approx(expected_wald(a, cov, rank, method), rel=1e-8)
+    with pytest.raises(fr.InputError, match="singular"):
+        fr.rank_test(fr.MatrixEstimate(a, np.ones((n * m, n * m))), rank, method=method)

@@ -161,3 +161,13 @@ def test_symmetric_decompositions_refuse_other_matrices():
     for indefinite in ([[1, 2], [2, 1]], [[0, 1], [1, 0]], [[-1.0]]):
         with pytest.raises(fr.InputError, match="not positive semidefinite"):
             linalg.cholesky(indefinite)
+
+
+@pytest.mark.parametrize("count", [(), (2,)])
+def test_large_problems_go_to_lapack_with_the_same_answers(rng, count):
+    a = rng.standard_normal((*count, 150, 110))
+    result, gram = linalg.svd(a), linalg.eigh(a.mT @ a)
+    assert_same_matrix(result.left * result.values[..., None, :] @ result.right.mT, a)
+    assert_same_matrix(gram.vectors * gram.values[..., None, :] @ gram.vectors.mT, a.mT @ a)
+    assert_same_matrix(gram.values, np.linalg.svd(a, compute_uv=False) ** 2)
+    assert_same_matrix(result.values**2, gram.values)

@@ -11,11 +11,14 @@ cdef inline real* room_for(list owner, const Batch* batch) except? NULL:
     return reserve(owner, batch.size) if batch.data != NULL else NULL
 
 
-cdef inline void prefetch_group(const Batch* batch, Py_ssize_t group) noexcept nogil:
-    """Ask for the next group's members while this one computes: a batch of covariances outgrows the cache."""
-    cdef Py_ssize_t i
+cdef inline void prefetch_group(const Batch* batch, Py_ssize_t group, int quarter) noexcept nogil:
+    """Ask for the next group's members while this one computes: a batch of covariances outgrows the cache.
+
+    The CPU stalls when too many requests are open, so they go out a quarter at a time.
+    """
+    cdef Py_ssize_t i, size = LANES * batch.size // 4
     if batch.stride != 0 and batch.size <= 1024 and (group + 1) * LANES <= batch.count:
-        for i in range(0, LANES * batch.size, 8):
+        for i in range(quarter * size, (quarter + 1) * size, 8):
             prefetch(batch.data + group * LANES * batch.size + i)
 
 
@@ -53,14 +56,16 @@ def rank_statistics(
             refresh(test.bases.left, &left_in, group)
             refresh(test.bases.right, &right_in, group)
             if refresh(cov, &cov_in, group):
+                prefetch_group(&cov_in, group + 1, 0)
                 cov_status = check_symmetric(cov, side, True, test.work)
-                prefetch_group(&cov_in, group + 1)
             if refresh(factor, &factor_in, group):
                 factor_status = check_symmetric(factor, m, True, test.work)
             status = first_failure(cov_status, factor_status)
             if test.symmetric:
                 status = first_failure(status, check_symmetric(matrix, m, False, test.work))
+            prefetch_group(&cov_in, group + 1, 1)
             find_null_spaces(&test, matrix, rows, columns, cov)
+            prefetch_group(&cov_in, group + 1, 2)
             test.status = first_failure(status, test.status)
             if dense:
                 evaluate_dense(&test, cov)
@@ -68,6 +73,7 @@ def rank_statistics(
                 evaluate_kronecker(&test, cov, factor)
             else:
                 fill(test.value, value_size(&test), 0)
+            prefetch_group(&cov_in, group + 1, 3)
             conclude(&test)
             store(&value_out, test.value, group)
             store(&left_out, test.bases.left, group)

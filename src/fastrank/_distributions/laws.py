@@ -30,6 +30,14 @@ def special() -> ModuleType:
     return scipy.special
 
 
+@cache
+def _scalar_special() -> ModuleType:
+    """The same functions without a ufunc's overhead."""
+    import scipy.special.cython_special
+
+    return scipy.special.cython_special
+
+
 class ChiSquare(NamedTuple):
     df: Any
 
@@ -38,6 +46,8 @@ class ChiSquare(NamedTuple):
         return f"chi-square({self.df})" if np.ndim(self.df) == 0 else "the chi-square law"
 
     def sf(self, value: Any) -> Any:
+        if type(value) is float and type(self.df) is int:
+            return _scalar_special().chdtrc(float(self.df), value)
         return special().chdtrc(self.df, value)
 
     def isf(self, alpha: float) -> Any:

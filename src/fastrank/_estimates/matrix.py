@@ -53,7 +53,7 @@ class MatrixEstimate(Printable):
     # A model's estimate sets these itself, and overrides the private methods below where it differs.
     _matrix: np.ndarray
     _covariance: Covariance
-    _batch_shape: Shape
+    _batch_shape: Shape = ()
     _nobs: int | None = None
     _symmetric: bool = False
     _given_metric: Metric | None = None
@@ -83,13 +83,15 @@ class MatrixEstimate(Printable):
             self._column_names = tuple(str(name) for name, _ in columns)
             self._row_names = next((tuple(map(str, index)) for index in indexes_of(matrix)), None)
         self._covariance = read_covariance(cov, n, m, symmetric=self._symmetric, order=order)
-        shapes = {"matrix": array.shape[:-2], "cov": self._covariance.batch_shape}
         if nobs is not None:
             self._nobs = check_nobs(nobs)
         if metric is not None:
             self._given_metric = _read_metric(metric, n, m, self._symmetric)
-            shapes |= {f"metric[{i}]": part.shape[:-2] for i, part in enumerate(self._given_metric)}
-        self._batch_shape = common_shape(shapes)
+        if array.ndim > 2 or self._covariance.batch_shape or metric is not None:
+            shapes = {f"metric[{i}]": part.shape[:-2] for i, part in enumerate(self._given_metric or ())}
+            self._batch_shape = common_shape(
+                {"matrix": array.shape[:-2], "cov": self._covariance.batch_shape, **shapes}
+            )
 
     @property
     def matrix(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The limit law of each statistic of an asymptotically normal estimate."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,14 @@ from fastrank.linalg._covariance import Covariance, KroneckerCovariance
 from fastrank.linalg._metric import whitener
 from fastrank.linalg._plug_in import Outcome, free_block
 
-_LAPACK_SIDE = 12
+_chi_square = lru_cache(maxsize=1024)(ChiSquare)
 
 
 def pivotal_law(estimate: MatrixEstimate, plan: Plan, statistic: str | Callable[[np.ndarray], Any]) -> Law | None:
     """The law, or None for `crt`, whose law depends on the covariance."""
     if (law := estimate._null_law(plan)) is not None:
         return law
-    a, b, df = plan.n - plan.rank, plan.m - plan.rank, restrictions(plan)
+    df = restrictions(plan)
     if (fixed_b := estimate._covariance.fixed_b) is not None:
         if plan.statistic not in (WALD, LR, T):
             raise InputError(
@@ -38,11 +39,12 @@ def pivotal_law(estimate: MatrixEstimate, plan: Plan, statistic: str | Callable[
             )
         check_restrictions(*fixed_b, 1 if plan.statistic == T else df)
         return FixedBStudent(*fixed_b) if plan.statistic == T else FixedBWald(*fixed_b, df)
-    if plan.statistic in (WALD, LR) or (plan.statistic == MAX and min(a, b) == 1):
-        return ChiSquare(df)
+    if plan.statistic in (WALD, LR):
+        return _chi_square(df)
+    a, b = plan.n - plan.rank, plan.m - plan.rank
     if plan.statistic == MAX:
         check_limit(min(a, b), MAX_ROOTS, "With statistic='max', the shorter side of the block", "Use 'wald'.")
-        return LargestRoot(a, b, plan.symmetric)
+        return ChiSquare(df) if min(a, b) == 1 else LargestRoot(a, b, plan.symmetric)
     if plan.statistic == BLOCK:
         assert callable(statistic)
         return law_of_function(statistic, a, b, plan.symmetric)
@@ -53,8 +55,6 @@ def _eigenvalues(cov: np.ndarray, workers: Workers) -> np.ndarray:
     d = cov.shape[-1]
     finite = np.isfinite(cov).all(axis=(-2, -1), keepdims=True)
     cov = np.where(finite, cov, 0) / 2
-    if d > _LAPACK_SIDE:
-        return np.linalg.eigvalsh(cov + cov.mT)
     return run_batched(decompose.eigh, (d,), [(cov + cov.mT, 2)], [(d,), None, ()], cost=30 * d**3, workers=workers)[0]
 
 

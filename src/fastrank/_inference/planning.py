@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrank._core.codes import BLOCK, CDA, KNOWN, METHODS, STARTS, STATISTICS, Plan
+from fastrank._core.codes import BLOCK, KNOWN, METHODS, STARTS, STATISTICS, WALD, Plan
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._support.batches import common_shape
 from fastrank._support.checks import check_choice, check_rank
@@ -34,6 +34,8 @@ def plan_test(
     rank, symmetric, left, right = check_rank(rank, n, m), estimate._symmetric, None, None
     if callable(statistic):
         statistic_code = BLOCK
+    elif type(statistic) is str and statistic == "wald":
+        statistic_code = WALD
     else:
         statistic_code = STATISTICS[check_choice(statistic, "statistic", STATISTICS, "a function of the block")]
         if statistic == "t" and not symmetric:
@@ -43,15 +45,15 @@ def plan_test(
             )
         if statistic == "lr" and estimate._nobs is None:
             raise InputError("statistic='lr' needs the sample size: pass nobs= to MatrixEstimate, or use 'wald'.")
-    if isinstance(method, tuple | list):
+    if isinstance(method, (tuple, list)):
         method_code, (left, right) = KNOWN, _known_bases(method, estimate, rank)
     else:
         method_code = METHODS[check_choice(method, "method", METHODS, "known bases (left, right)")]
         if not symmetric and method in SYMMETRIC_METHODS:
             usable = listing((name for name in METHODS if name not in SYMMETRIC_METHODS), "or")
             raise InputError(f"method={method!r} needs symmetric=True. For this estimate, use {usable}.")
-    starts = check_starts(starts, n, m, estimate._covariance) if method_code == CDA else STARTS
-    plan = Plan(n, m, rank, method_code, statistic_code, symmetric, estimate._nobs or 0.0, starts, left, right)
+    starts = starts if starts is STARTS else check_starts(starts)
+    plan = Plan._make((n, m, rank, method_code, statistic_code, symmetric, estimate._nobs or 0.0, starts, left, right))
     estimate._check_plan(plan, bootstrap=bootstrap)
     return plan
 

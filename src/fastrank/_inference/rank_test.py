@@ -169,7 +169,7 @@ def rank_test(
     return RankTestResult(
         statistic=plain(apply_to_blocks(statistic, outcome.value) if callable(statistic) else outcome.value),
         rank=plan.rank,
-        converged=plain(converged),
+        converged=converged,
         _plan=plan,
         _law=law,
         _bases=(outcome.left, outcome.right),

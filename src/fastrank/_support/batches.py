@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastrank._support.errors import InputError, warn
+from fastrank._support.interrupts import LONG_CALL, run_interruptibly
+from fastrank._support.limits import MAX_NUMBERS, check_limit
 from fastrank._support.workers import Workers, check_workers, run_chunks
 
 Shape = tuple[int, ...]
@@ -38,9 +40,7 @@ def members(array: np.ndarray, core: int, batch: Shape, start: int, stop: int) -
     return np.ascontiguousarray(np.broadcast_to(array, batch + shape)[np.unravel_index(np.arange(start, stop), batch)])
 
 
-def _call(
-    kernel: Callable[..., Any], count: int, arguments: list[Any], outputs: Sequence[Shape | None]
-) -> list[np.ndarray | None]:
+def _call(kernel: Callable[..., Any], count: int, arguments: list[Any], outputs: Sequence[Shape | None]) -> list[Any]:
     results = [None if shape is None else np.empty((count, *shape)) for shape in outputs]
     kernel(count, *arguments, *results)
     return results
@@ -59,35 +59,49 @@ def run_batched(
 
     `outputs` gives the shape of one member of each, or None. `cost` is roughly the operations for one member.
     """
-    arrays: list[Any] = []
+    if type(workers) is not int or workers != 1:
+        workers = check_workers(workers)
+    operands: list[Any] = [1, *arguments]
     for array, core in inputs:
         if array is not None:
             if array.ndim > core:
-                break
+                return _run_members(kernel, arguments, inputs, outputs, cost, workers)
             array = np.ascontiguousarray(array)
-        arrays.append(array)
+        operands.append(array)
+    start = len(operands)
+    for shape in outputs:
+        operands.append(None if shape is None else np.empty(shape))
+    if cost > LONG_CALL:
+        run_interruptibly(partial(kernel, *operands))
     else:
-        check_workers(workers)
-        results = [None if shape is None else np.empty(shape) for shape in outputs]
-        kernel(1, *arguments, *arrays, *results)
-        return results
+        kernel(*operands)
+    return operands[start:]
 
+
+def _run_members(
+    kernel: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    inputs: Sequence[Operand],
+    outputs: Sequence[Shape | None],
+    cost: float,
+    workers: Workers,
+) -> list[Any]:
     batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs if array is not None))
     total = math.prod(batch)
-
-    def job_for(start: int, stop: int) -> Callable[[], list[np.ndarray | None]]:
-        chunk = [None if array is None else members(array, core, batch, start, stop) for array, core in inputs]
-        return partial(_call, kernel, stop - start, [*arguments, *chunk], outputs)
-
-    size = sum(math.prod(array.shape[array.ndim - core :]) for array, core in inputs if array is not None)
-    size += sum(math.prod(shape) for shape in outputs if shape is not None)
-    step, largest = (1, 1) if cost > _COST_OF_A_LARGE_PROBLEM else (8, _BYTES_PER_CHUNK // (8 * size))
+    size = sum(math.prod(shape) for shape in outputs if shape is not None)
+    check_limit(total * size, MAX_NUMBERS, "The count of numbers that this batch would return", "Split the batch.")
     results = [None if shape is None else np.empty((total, *shape)) for shape in outputs]
+
+    def job_for(start: int, stop: int) -> Callable[[], Any]:
+        chunk = [None if array is None else members(array, core, batch, start, stop) for array, core in inputs]
+        if not isinstance(workers, int):  # It may run in another process, so it must return its results.
+            return partial(_call, kernel, stop - start, [*arguments, *chunk], outputs)
+        return partial(kernel, stop - start, *arguments, *chunk, *(r if r is None else r[start:stop] for r in results))
+
+    size += sum(math.prod(array.shape[array.ndim - core :]) for array, core in inputs if array is not None)
+    step, largest = (1, 1) if cost > _COST_OF_A_LARGE_PROBLEM else (8, _BYTES_PER_CHUNK // (8 * size))
     for start, stop, parts in run_chunks(job_for, total, cost=cost, workers=workers, step=step, largest=largest):
-        if stop - start == total:
-            results = parts
-            continue
-        for result, part in zip(results, parts, strict=True):
+        for result, part in zip(results, parts or (), strict=False):
             if result is not None:
                 result[start:stop] = part
     return [None if result is None else result.reshape(batch + result.shape[1:]) for result in results]

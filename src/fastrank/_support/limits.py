@@ -6,6 +6,7 @@ MAX_SIDE = 2_000  # Rows or columns of a matrix.
 MAX_DENSE = 5_000  # Rows of a covariance that has to be formed, whole or projected.
 MAX_SEARCHED = 400  # Entries of a matrix in the Cragg-Donald search.
 MAX_STARTS = 10_000
+MAX_NUMBERS = 4_000_000_000  # In the results of one batch: 32 GB.
 MAX_RESAMPLES = 1_000_000_000
 MAX_WORKERS = 1_024
 

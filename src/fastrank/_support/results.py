@@ -8,6 +8,7 @@ import numpy as np
 from fastrank._support.tables import Table
 
 V = TypeVar("V")
+_ARRAY, _SET = np.ndarray, object.__setattr__
 
 
 class lazy(Generic[V]):
@@ -30,13 +31,13 @@ class Frozen:
     """Fields are declared as annotations and passed by keyword. Arrays become read-only, so pass your own."""
 
     def __init__(self, **fields: Any) -> None:
-        self.__setstate__(fields)
+        for value in fields.values():
+            if type(value) is _ARRAY:
+                value.setflags(write=False)
+        _SET(self, "__dict__", fields)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        for value in fields.values():
-            if type(value) is np.ndarray:
-                value.setflags(write=False)
-        self.__dict__.update(fields)
+        Frozen.__init__(self, **fields)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} cannot be changed.")

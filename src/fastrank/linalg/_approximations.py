@@ -11,7 +11,7 @@ from fastrank._support.arrays import as_matrices, check_finite, check_symmetric
 from fastrank._support.batches import blank_failures, common_shape, plain, report_failures, run_batched
 from fastrank._support.checks import check_choice, check_flag, check_integer, check_rank
 from fastrank._support.errors import InputError
-from fastrank._support.limits import MAX_DENSE, MAX_SEARCHED, MAX_STARTS, check_limit
+from fastrank._support.limits import MAX_DENSE, MAX_STARTS, check_limit
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, DenseCovariance, KroneckerCovariance, read_covariance
 from fastrank.linalg._kronecker import Kronecker
@@ -21,10 +21,7 @@ from fastrank.linalg._plug_in import CAUSES, orthonormal, plan_cost, read_basis,
 SYMMETRIC_METHODS = ("eig", "cholesky")
 
 
-def check_starts(starts: Any, n: int, m: int, covariance: Covariance) -> int:
-    """The Cragg-Donald search's own argument and limit."""
-    if not isinstance(covariance, KroneckerCovariance):
-        check_limit(n * m, MAX_SEARCHED, "With method='cda', the number of entries", "Use method='rsd'.")
+def check_starts(starts: Any) -> int:
     check_limit(check_integer(starts, "starts", 1), MAX_STARTS, "starts")
     return int(starts)
 
@@ -49,7 +46,7 @@ def _read(
         )
     covariance = read_covariance(weight, n, m, "weight", symmetric=symmetric)
     common_shape({"a": matrix.shape[:-2], "weight": covariance.batch_shape})
-    starts = check_starts(starts, n, m, covariance) if method == "cda" else STARTS
+    starts = check_starts(starts)
     return Plan(n, m, rank, METHODS[method], symmetric=symmetric, starts=starts), matrix, covariance
 
 

@@ -1,15 +1,16 @@
 """The plug-in test on arrays: null spaces, then the statistic, for a covariance in any form."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastrank._core import plug_in
-from fastrank._core.codes import CDA, CRT, RSD, WALD, Plan, Status
+from fastrank._core.codes import BLOCK, CDA, CRT, RSD, WALD, Plan, Status
 from fastrank._support.arrays import as_matrices, check_finite
-from fastrank._support.batches import blank_failures, first_failure, locate, report_failures, run_batched
+from fastrank._support.batches import Shape, blank_failures, first_failure, locate, plain, report_failures, run_batched
 from fastrank._support.errors import InputError, warn
-from fastrank._support.limits import MAX_DENSE, check_limit
+from fastrank._support.limits import MAX_DENSE, MAX_SEARCHED, check_limit
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, KroneckerCovariance, symmetrised
 from fastrank.linalg._metric import Metric, natural_metric
@@ -48,12 +49,25 @@ class Outcome(NamedTuple):
 
 
 def plan_cost(plan: Plan, kronecker: bool = False) -> float:
-    n, m = plan.n, plan.m
-    d = (n - plan.rank) * (m - plan.rank)
-    cost = 30.0 * n * m * min(n, m) + n**3 + m**3
-    if not kronecker or plan.symmetric:
-        cost += 2 * (n * m) ** 2 * (m - plan.rank) + d**3 * (1 if plan.statistic == WALD else 30)
-    return cost + (30.0 * plan.starts * (n * m) ** 3 if plan.method == CDA else 0)
+    """Roughly the operations for one problem."""
+    dense_cost, kronecker_cost, _ = _costs_and_outputs(plan[:6], plan.starts)
+    return kronecker_cost if kronecker else dense_cost
+
+
+@lru_cache(maxsize=1024)
+def _costs_and_outputs(head: tuple[Any, ...], starts: int) -> tuple[float, float, tuple[Shape, ...]]:
+    """The cost with a dense and with a Kronecker covariance, and the shapes of an `Outcome`."""
+    plan = Plan(*head)
+    n, m, a, b = plan.n, plan.m, plan.n - plan.rank, plan.m - plan.rank
+    cost = 30.0 * n * m * min(n, m) + n**3 + m**3 + (30.0 * starts * (n * m) ** 3 if plan.method == CDA else 0)
+    dense = cost + 2 * (n * m) ** 2 * b + (a * b) ** 3 * (1 if plan.statistic in (WALD, CRT) else 30)
+    return dense, dense if plan.symmetric else cost, (plan.value_shape, (a, n), (b, m), ())
+
+
+def check_restrictions(plan: Plan) -> None:
+    """For a test that forms W."""
+    count = (plan.n - plan.rank) * (plan.m - plan.rank)
+    check_limit(count, MAX_DENSE, "The number of restrictions", "A Kronecker covariance allows more.")
 
 
 def run_plan(
@@ -64,34 +78,31 @@ def run_plan(
     workers: Workers = 1,
 ) -> Outcome:
     """Without a covariance, only the null spaces are found. `rsd` without a metric takes the covariance's own."""
-    n, m, rank, method = plan[:4]
     cov, factor = (None, None) if covariance is None else covariance.operands()
-    if method in (RSD, CDA):
-        assert covariance is not None or (metric is not None and method == RSD)
-        if covariance is not None and (metric is None or method == CDA):
-            if method == CDA and factor is not None and plan.statistic == WALD and not plan.symmetric:
-                plan = plan._replace(method=RSD)  # The same minimum, in closed form.
-                metric = None
-            elif method == CDA:
-                cov, factor = symmetrised(covariance.dense(), m) if plan.symmetric else covariance.dense(), None
-            metric = metric or natural_metric(matrix, covariance, plan.symmetric, workers)
-    else:
-        metric = None
-    if (n - rank) * (m - rank) > MAX_DENSE and covariance is not None and (factor is None or plan.symmetric):
-        check_limit((n - rank) * (m - rank), MAX_DENSE, "The number of restrictions", "Use a Kronecker covariance.")
-    rows, columns = metric or (None, None)
+    dense_cost, kronecker_cost, outputs = _costs_and_outputs(plan[:6], plan.starts)
+    forms_block = factor is None or plan.symmetric or plan.statistic == BLOCK
+    if dense_cost > MAX_DENSE**2 and covariance is not None and forms_block:
+        check_restrictions(plan)
+    rows = columns = None
+    if plan.method == CDA:
+        assert covariance is not None
+        if factor is not None and plan.statistic == WALD and not plan.symmetric:
+            return run_plan(plan._replace(method=RSD), matrix, covariance, None, workers)  # The same, in closed form.
+        check_limit(plan.n * plan.m, MAX_SEARCHED, "With method='cda', the number of entries", "Use method='rsd'.")
+        cov, factor = symmetrised(covariance.dense(), plan.m) if plan.symmetric else covariance.dense(), None
+    if plan.method in (RSD, CDA):
+        assert covariance is not None or metric is not None
+        rows, columns = metric or natural_metric(matrix, covariance, plan.symmetric, workers)  # type: ignore[arg-type]
     inputs = (matrix, 2), (cov, 2), (factor, 2), (rows, 2), (columns, 2), (plan.left, 2), (plan.right, 2)
     if plan.left is not None:
         plan = plan._replace(left=None, right=None)
-    outputs = plan.value_shape, (n - rank, n), (m - rank, m), ()
-    cost = plan_cost(plan, cov is None or factor is not None)
-    value, left, right, status = run_batched(
-        plug_in.rank_statistics, (plan,), inputs, outputs, cost=cost, workers=workers
-    )
-    if cov is None and covariance is not None:
-        value, later = block_statistic(plan, project(matrix, left, right), covariance.project(left, right), workers)
-        status = first_failure(status, later)
-    return Outcome(value, left, right, status)
+    cost = dense_cost if cov is not None and factor is None else kronecker_cost
+    outcome = Outcome._make(run_batched(plug_in.rank_statistics, (plan,), inputs, outputs, cost=cost, workers=workers))
+    if cov is not None or covariance is None:
+        return outcome
+    _, left, right, status = outcome
+    value, later = block_statistic(plan, project(matrix, left, right), covariance.project(left, right), workers)
+    return Outcome(value, left, right, first_failure(status, later))
 
 
 def project(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -157,7 +168,7 @@ def settle(outcome: Outcome, causes: dict[int, str] = CAUSES) -> Any:
     if unconverged.any():
         where = f" for {locate(unconverged)}" if status.ndim else ""
         warn(f"The Cragg-Donald search did not converge{where}. The result is the best point found.")
-    return outcome.status == Status.OK
+    return plain(outcome.status == Status.OK)
 
 
 def orthonormal(basis: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@
 
 include "lanes.pxi"
 include "buffers.pxi"
+include "lapack.pxi"
 include "products.pxi"
 include "pivoting.pxi"
 include "cholesky.pxi"

@@ -68,12 +68,12 @@ cdef inline bint refresh(real* out, const Batch* batch, Py_ssize_t group) noexce
 
 
 cdef void store(const Batch* batch, const real* values, Py_ssize_t group) noexcept nogil:
-    cdef Py_ssize_t lane, i
+    cdef Py_ssize_t lane, i, size = batch.size
     cdef double* out
     if batch.data != NULL:
         for lane in range(min(<Py_ssize_t>LANES, batch.count - group * LANES)):
             out = batch.data + (group * LANES + lane) * batch.size
-            for i in range(batch.size):
+            for i in range(size):
                 out[i] = (<const double*>values)[i * LANES + lane]
 
 

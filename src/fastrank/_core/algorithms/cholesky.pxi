@@ -5,8 +5,8 @@ cdef real check_symmetric(const real* a, Py_ssize_t n, bint covariance, real* wo
 
     A covariance is judged on the scale of its correlations, and any other matrix on that of its largest entry.
     """
-    cdef real top = splat(0), lowest = splat(0), total = splat(0), gap
-    cdef mask asymmetric = everywhere(False)
+    cdef real top = splat(0), lowest = splat(0), status = splat(OK)
+    cdef mask close = everywhere(True)
     cdef Py_ssize_t i, j
     for i in range(n if covariance else n * n):
         top = larger(magnitude(a[i * (n + 1) if covariance else i]), top)
@@ -15,12 +15,23 @@ cdef real check_symmetric(const real* a, Py_ssize_t n, bint covariance, real* wo
         lowest = smaller(a[i * (n + 1)], lowest)
     for i in range(n):
         for j in range(i + 1):
-            gap = magnitude(a[i * n + j] - a[j * n + i])
-            total = larger(splat(0), gap) + total  # Keeps a NaN, which any infinity turns into or brings along.
-            asymmetric = asymmetric | greater(gap, work[i] * work[j])
-    cdef real status = flag(splat(OK), ~is_finite(total), NOT_FINITE)
-    status = flag(status, asymmetric, ASYMMETRIC if covariance else ASYMMETRIC_MATRIX)
+            close = close & at_least(work[i] * work[j], magnitude(a[i * n + j] - a[j * n + i]))
+    if any_of(~close | ~is_finite(top)):  # NaN and infinity end up here too.
+        status = flag(status, ~all_finite(a, n * n), NOT_FINITE)
+        status = flag(status, ~close, ASYMMETRIC if covariance else ASYMMETRIC_MATRIX)
     return flag(status, greater(top * -1e-14, lowest) & everywhere(covariance), INDEFINITE)
+
+
+cdef inline mask ill_conditioned(const real* white, const real* a, Py_ssize_t n) noexcept nogil:
+    cdef mask found = everywhere(False)
+    cdef real total
+    cdef Py_ssize_t i, j
+    for j in range(n):
+        total = splat(0)
+        for i in range(j, n):
+            total = total + white[i * n + j] * a[j * n + j] * white[i * n + j]
+        found = found | ~greater(splat(1e12), total)
+    return found
 
 
 cdef inline real invert_root(real* out, const real* a, Py_ssize_t n) noexcept nogil:
@@ -45,12 +56,7 @@ cdef inline real invert_root(real* out, const real* a, Py_ssize_t n) noexcept no
             for j in range(k + 1):
                 out[i * n + j] = out[i * n + j] - total * out[k * n + j]
         out[i * n + i] = pivot
-    for j in range(n):
-        total = splat(0)
-        for i in range(j, n):
-            total = total + out[i * n + j] * a[j * n + j] * out[i * n + j]
-        status = flag(status, greater(total, splat(1e12)), SINGULAR)
-    return status
+    return flag(status, ill_conditioned(out, a, n), SINGULAR)
 
 
 cdef real whitener(real* out, const real* a, Py_ssize_t n) noexcept nogil:
@@ -65,6 +71,9 @@ cdef real whitener(real* out, const real* a, Py_ssize_t n) noexcept nogil:
         return invert_root(out, a, 3)
     if n == 4:
         return invert_root(out, a, 4)
+    if LANES == 1 and n >= LARGE_SIDE and any_of(all_finite(a, n * n)):
+        if lapack_whitener(<double*>out, <const double*>a, n):
+            return flag(splat(OK), ill_conditioned(out, a, n), SINGULAR)
     return invert_root(out, a, n)
 
 

@@ -95,6 +95,11 @@ cdef void orthogonalise_rows(
 ) noexcept nogil:
     """For a = U S V' with n <= m, unsorted: a becomes S V', `squares` S^2, and `vectors` (if any) U'. work: n + 1."""
     cdef Py_ssize_t i
+    if LANES == 1 and n >= LARGE_SIDE and any_of(all_finite(a, n * m)):
+        if lapack_orthogonalise_rows(<double*>a, n, m, <double*>squares, <double*>vectors):
+            for i in range(n):
+                squares[i] = squares[i] * squares[i]
+            return
     if vectors == NULL and n == 4 and m == 4:
         jacobi_sweeps(a, 4, 4, False, NULL, work)
     elif vectors == NULL and n == 3 and m == 3:
@@ -110,6 +115,9 @@ cdef void orthogonalise_rows(
 cdef void diagonalise(real* a, Py_ssize_t n, real* values, real* vectors, real* work) noexcept nogil:
     """The eigenvalues of symmetric a, unsorted, and its eigenvectors as the rows of `vectors` (if any). work: n + 1."""
     cdef Py_ssize_t i
+    if LANES == 1 and n >= LARGE_SIDE and any_of(all_finite(a, n * n)):
+        if lapack_diagonalise(<const double*>a, n, <double*>values, <double*>vectors):
+            return
     jacobi_sweeps(a, n, n, True, vectors, work)
     for i in range(n):
         values[i] = a[i * n + i]

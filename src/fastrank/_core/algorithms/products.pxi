@@ -140,18 +140,29 @@ cdef inline void product(
         product_strip(out + i * p.out_row, a + i * step, b, p, shared, 1, columns)
 
 
+cdef inline bint large_product(
+    real* out, const double* a, const real* b, Py_ssize_t rows, Py_ssize_t columns, const Product* p
+) noexcept nogil:
+    return LANES == 1 and rows * columns * p.inner >= LARGE_PRODUCT and blas_product(
+        <double*>out, p.out_row, a, p.a_row, p.a_step, <const double*>b, p.b_step, p.b_column, rows, p.inner, columns,
+        -1 if p.mode == SUBTRACT else 1, p.mode != ASSIGN,
+    )
+
+
 cdef void multiply(
     real* out, const real* a, const real* b, Py_ssize_t rows, Py_ssize_t columns, Product p
 ) noexcept nogil:
     """The strided product that `p` describes."""
-    product(out, <const double*>a, b, &p, False, rows, columns)
+    if not large_product(out, <const double*>a, b, rows, columns, &p):
+        product(out, <const double*>a, b, &p, False, rows, columns)
 
 
 cdef void multiply_shared(
     real* out, const double* a, const real* b, Py_ssize_t rows, Py_ssize_t columns, Product p
 ) noexcept nogil:
     """The same, with plain numbers on the left that all the lanes share."""
-    product(out, a, b, &p, True, rows, columns)
+    if not large_product(out, a, b, rows, columns, &p):
+        product(out, a, b, &p, True, rows, columns)
 
 
 cdef inline void times(

@@ -24,6 +24,7 @@ cdef void seed_stream(Stream* stream, uint64_t key, Py_ssize_t first) noexcept n
     """Start the streams of replicates first, first + 1, ..., one in each lane."""
     cdef uint64_t state, step = 0x9E3779B97F4A7C15ULL
     cdef int lane
+    stream.s0 = stream.s1 = stream.s2 = stream.s3 = splat_word(0)
     for lane in range(LANES):
         state = scramble(key ^ scramble(<uint64_t>(first + lane + 1) * step))
         set_word(&stream.s0, lane, scramble(state + step))
