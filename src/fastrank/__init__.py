@@ -10,7 +10,8 @@ from fastrank._estimates.moments import cross_moment
 from fastrank._estimates.regression import regression
 from fastrank._inference.bootstrap import bootstrap_test
 from fastrank._inference.local_power import local_power
-from fastrank._inference.rank_test import NullSpaces, RankTestResult, rank_test
+from fastrank._inference.rank_result import NullSpaces, RankTestResult
+from fastrank._inference.rank_test import rank_test
 from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
 from fastrank._inference.wald_result import WaldResult

@@ -237,3 +237,31 @@ def test_combinations_without_a_law_are_refused(rng):
             fr.rank_test(estimate, 1, **options)
     with pytest.raises(fr.InputError, match="matrix is not symmetric"):
         fr.MatrixEstimate([[1, 2], [3, 4]], np.eye(3), symmetric=True)
+
+
+@pytest.mark.parametrize(
+    ("regularize", "reference"), [("cutoff", "chi2"), ("floor", "mixture"), ("tikhonov", "mixture"), ("noise", "chi2")]
+)
+def test_regularising_gives_a_singular_covariance_its_size(rng, regularize, reference):
+    roots = np.linalg.qr(rng.standard_normal((12, 3)))[0] / 1e4
+    matrices = twins.low_rank(rng, 4, 3, 1) + (rng.standard_normal((8000, 3)) @ roots.T).reshape(-1, 3, 4).mT
+    estimate = fr.MatrixEstimate(matrices, roots @ roots.T, nobs=10**8, metric=(np.eye(4), np.eye(3)))
+    result = fr.rank_test(estimate, 1, regularize=regularize, reference=reference, rng=0)
+    twins.assert_size(result.pvalue)
+    assert np.all(result.df == (3 if regularize == "cutoff" else 6))
+
+
+def test_regularising_is_wald_test_on_the_block_and_ignores_units_by_default(rng):
+    a, roots = rng.standard_normal((3, 3)), rng.standard_normal((9, 9)) * np.geomspace(1, 1e-3, 9)
+    cov, scales = roots @ roots.T, np.array([1e4, 1, 1e-3])
+    estimate = fr.MatrixEstimate(a, cov, nobs=5)
+    expected = fr.wald_test(*twins.block(a, cov, *twins.null_spaces(a, 1)), nobs=5, regularize="floor", threshold=3)
+    assert fr.rank_test(estimate, 1, method="svd", regularize="floor", threshold=3).pvalue == pytest.approx(
+        expected.pvalue
+    )
+    other = fr.MatrixEstimate(scales[:, None] * a, cov * np.outer(*[np.tile(scales, 3)] * 2), nobs=5)
+    first, second = (fr.rank_test(each, 0, regularize="floor").statistic for each in (estimate, other))
+    assert first == pytest.approx(second)
+    assert first < fr.rank_test(estimate, 0).statistic
+    with pytest.raises(fr.InputError, match="any method but 'cda'"):
+        fr.rank_test(estimate, 1, method="cda", regularize="floor")

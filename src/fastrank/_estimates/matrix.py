@@ -9,7 +9,7 @@ from fastrank._core import plug_in
 from fastrank._core.codes import CDA, GIVEN, MULTIPLIERS, RSD, Plan
 from fastrank._distributions.laws import Law
 from fastrank._support.arrays import Names, as_matrices, check_finite, check_symmetric
-from fastrank._support.batches import Shape, common_shape, members
+from fastrank._support.batches import Shape, common_shape, first_failure, members
 from fastrank._support.checks import check_flag, check_nobs
 from fastrank._support.errors import InputError
 from fastrank._support.frames import columns_of, indexes_of
@@ -147,9 +147,13 @@ class MatrixEstimate(Printable):
     def _run(self, plan: Plan, workers: Workers = 1) -> Outcome:
         """The statistic and the null spaces."""
         outcome = run_plan(plan, self._matrix, self._covariance, self._given_metric, workers)
+        return outcome if self._failures is None else self._with_failures(outcome)
+
+    def _with_failures(self, outcome: Outcome) -> Outcome:
+        """Where estimation failed, that is the cause to report."""
         if self._failures is None:
             return outcome
-        return outcome._replace(status=np.where(self._failures != 0, self._failures, outcome.status))
+        return outcome._replace(status=first_failure(self._failures, outcome.status))
 
     def _null_law(self, plan: Plan) -> Law | None:
         """The statistic's limit law, if it is not the one that follows from a normal estimate."""

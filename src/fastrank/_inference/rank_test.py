@@ -5,113 +5,53 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrank._core.codes import BLOCK, MAX, STARTS, Plan
+from fastrank._core.codes import BLOCK, CDA, MAX, RSD, STARTS, WALD, Plan
 from fastrank._distributions.laws import Law
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._inference.block_function import apply_to_blocks
 from fastrank._inference.null_laws import pivotal_law, weighted_law
-from fastrank._inference.planning import Method, Statistic, describe_hypothesis, describe_plan, plan_test, restrictions
+from fastrank._inference.planning import Method, Statistic, plan_test
+from fastrank._inference.rank_result import RankTestResult
+from fastrank._inference.regularized import CAUSES, regularized_wald
 from fastrank._support.batches import common_shape, first_failure, plain
-from fastrank._support.checks import check_level
 from fastrank._support.errors import InputError
-from fastrank._support.results import Result, lazy
-from fastrank._support.tables import Table, member_columns
+from fastrank._support.resampling import DEFAULT_RESAMPLES, Seed
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, read_covariance
 from fastrank.linalg._kronecker import Kronecker
-from fastrank.linalg._plug_in import orthonormal, run_plan, settle
+from fastrank.linalg._plug_in import Outcome, check_restrictions, free_block, run_plan, settle
+from fastrank.linalg._regularization import Regularize
 
 
-class NullSpaces(Result):
-    """The estimated null spaces as a table, labelled by the names of the matrix's rows and columns.
-
-    Attributes
-    ----------
-    left, right : (n, n - rank) and (m, m - rank)
-        Orthonormal bases: ``left.T @ B`` and ``B @ right`` are zero under H0.
-    """
-
-    left: np.ndarray
-    right: np.ndarray
-    _names: tuple[Any, Any]
-
-    def _table(self) -> Table:
-        bases, batch = (self.left, self.right), self.left.shape[:-2]
-        lengths, count = [basis.shape[-2] for basis in bases], max(basis.shape[-1] for basis in bases)
-        names = [str(name) for given, n in zip(self._names, lengths, strict=True) for name in given or range(n)]
-        vectors = np.full((*batch, sum(lengths), count), None)
-        vectors[..., : lengths[0], : self.left.shape[-1]] = self.left
-        vectors[..., lengths[0] :, : self.right.shape[-1]] = self.right
-        columns = {"side": np.repeat(["left", "right"], lengths), "name": names}
-        columns |= {f"vector_{j}": vectors[..., j] for j in range(count)}
-        below = ["Under H0, each left vector combines the rows to zero, and each right vector the columns."]
-        return Table("Estimated null spaces", [], member_columns(batch, columns, sum(lengths)), below)
+def _check_normal(estimate: MatrixEstimate, plan: Plan, option: str) -> None:
+    if estimate._covariance.fixed_b is not None or estimate._null_law(plan) is not None:
+        raise InputError(f"{option}= needs a normal estimate with a consistent covariance: not FixedB, and not vecm().")
 
 
-class RankTestResult(Result):
-    """The outcome of `rank_test`. For a batch, the fields carry its dimensions in front.
-
-    Attributes
-    ----------
-    statistic, pvalue
-    rank
-        The rank under H0.
-    df
-        The number of restrictions, which is the degrees of freedom of `wald` and `lr`.
-    left_null, right_null : (n, n - rank) and (m, m - rank)
-        Orthonormal bases of the estimated null spaces.
-    converged
-        False where the search of method "cda" stopped short.
-    """
-
-    statistic: Any
-    rank: int
-    converged: Any
-    _plan: Plan
-    _law: Law
-    _bases: tuple[np.ndarray, np.ndarray]
-    _context: tuple[str, list[str], Any, Any]  # The estimate's description, notes, and row and column names.
-
-    @lazy
-    def pvalue(self) -> Any:
-        return plain(self._law.sf(self.statistic))
-
-    @property
-    def df(self) -> int:
-        return restrictions(self._plan)
-
-    @lazy
-    def left_null(self) -> np.ndarray:
-        return orthonormal(self._bases[0])
-
-    @lazy
-    def right_null(self) -> np.ndarray:
-        return orthonormal(self._bases[1])
-
-    def null_spaces(self) -> NullSpaces:
-        """`left_null` and `right_null` as a printable table, labelled by name."""
-        return NullSpaces(left=self.left_null, right=self.right_null, _names=self._context[2:])
-
-    def critical_value(self, alpha: float = 0.05) -> Any:
-        """The value above which the test rejects at level `alpha`."""
-        return plain(self._law.isf(check_level(alpha)))
-
-    def _table(self) -> Table:
-        description, notes, _, _ = self._context
-        columns = {"rank": self.rank, "statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
-        return Table(
-            f"Rank test: {describe_plan(self._plan)}",
-            [describe_hypothesis(description, self._plan), *notes],
-            member_columns(np.shape(self.statistic), columns),
-            [f"P-value from {self._law.description}."],
-        )
+def _regularizable_block(estimate: MatrixEstimate, plan: Plan, workers: Workers) -> tuple[Outcome, Any, Any]:
+    """The null spaces, and x and W on them, found without inverting W."""
+    if plan.statistic != WALD or plan.method == CDA:
+        raise InputError("regularize= works with statistic='wald', and with any method but 'cda', which inverts W.")
+    _check_normal(estimate, plan, "regularize")
+    check_restrictions(plan)
+    matrix, covariance = estimate._matrix, estimate._covariance
+    metric = estimate._metric(workers) if plan.method == RSD else None
+    outcome = estimate._with_failures(run_plan(plan, matrix, None, metric, workers))
+    block, cov = free_block(matrix, covariance, outcome.left, outcome.right, plan.symmetric)
+    if metric is not None:
+        whole = free_block(matrix, covariance, *metric, plan.symmetric)[1]
+        size = (estimate._nobs or 1) * np.asarray(whole.diagonal(axis1=-2, axis2=-1).mean(axis=-1))[..., None]
+        size = np.where(size > 0, size, 1)
+        block, cov = block / np.sqrt(size), cov / size[..., None]
+    batch = np.broadcast_shapes(block.shape[:-1], cov.shape[:-2])
+    left, right = (np.broadcast_to(basis, batch + basis.shape[-2:]).copy() for basis in outcome[1:3])
+    return outcome._replace(left=left, right=right), block, cov
 
 
 def _read_weight(weight: Any, estimate: MatrixEstimate, plan: Plan) -> Covariance:
     if plan.statistic in (MAX, BLOCK):
         raise InputError("With weight=, only the statistics 'wald', 'lr', 'crt' and 't' have a known law.")
-    if estimate._covariance.fixed_b is not None or estimate._null_law(plan) is not None:
-        raise InputError("weight= needs a normal estimate with a consistent covariance: not FixedB, and not vecm().")
+    _check_normal(estimate, plan, "weight")
     covariance = read_covariance(weight, plan.n, plan.m, "weight", symmetric=plan.symmetric)
     if common_shape({"estimate": estimate._batch_shape, "weight": covariance.batch_shape}) != estimate._batch_shape:
         raise InputError(f"weight has batch shape {covariance.batch_shape}, but the estimate {estimate._batch_shape}.")
@@ -125,7 +65,12 @@ def rank_test(
     statistic: Statistic = "wald",
     method: Method = "rsd",
     weight: ArrayLike | Kronecker | None = None,
+    regularize: Regularize = "none",
+    threshold: float | None = None,
+    reference: str = "chi2",
+    n_resamples: int = DEFAULT_RESAMPLES,
     starts: int = STARTS,
+    rng: Seed = None,
     workers: Workers = 1,
 ) -> RankTestResult:
     """Test that the estimated matrix has the given rank, against a higher one.
@@ -150,28 +95,40 @@ def rank_test(
     weight : (..., nm, nm) or Kronecker
         A covariance by which to compute the statistic in place of the estimate's own. The p-value still comes from the
         estimate's covariance, so it is right even if the weight is misspecified.
+    regularize, threshold, reference, n_resamples, rng
+        For `wald` with a singular W, as in `wald_test`. The threshold applies to the eigenvalues of nobs * W. With
+        "rsd" these are free of units: they are scaled so that those of the whole covariance average 1.
     starts
         The number of starting points of "cda".
     workers
         Threads for a large batch, -1 for all cores, or a ``concurrent.futures.Executor``.
     """
     plan = plan_test(estimate, rank, statistic, method, starts, bootstrap=False)
-    if weight is None:
-        law, assumed, outcome = pivotal_law(estimate, plan, statistic), None, estimate._run(plan, workers)
+    law: Law | None
+    assumed, kept, causes = None, None, estimate._causes
+    if type(regularize) is not str or regularize != "none" or threshold is not None or reference != "chi2":
+        if weight is not None:
+            raise InputError("weight= and regularize= are two remedies for one covariance. Use one of them.")
+        outcome, block, cov = _regularizable_block(estimate, plan, workers)
+        random = {"n_resamples": n_resamples, "rng": rng, "workers": workers}
+        test = regularized_wald(block, cov, estimate._nobs, regularize, threshold, reference, **random)
+        outcome = outcome._replace(value=test.statistic, status=first_failure(outcome.status, test.status))
+        law, kept, causes = test.law, test.df, causes | CAUSES
+    elif weight is None:
+        law, outcome = pivotal_law(estimate, plan, statistic), estimate._run(plan, workers)
     else:
         law, assumed = None, _read_weight(weight, estimate, plan)
-        outcome = run_plan(plan, estimate._matrix, assumed, estimate._given_metric, workers)
-        if estimate._failures is not None:
-            outcome = outcome._replace(status=first_failure(estimate._failures, outcome.status))
+        outcome = estimate._with_failures(run_plan(plan, estimate._matrix, assumed, estimate._given_metric, workers))
     if law is None:
         law, outcome = weighted_law(estimate, plan, outcome, assumed, workers)
-    converged = settle(outcome, estimate._causes)
+    converged = settle(outcome, causes)
     return RankTestResult(
         statistic=plain(apply_to_blocks(statistic, outcome.value) if callable(statistic) else outcome.value),
         rank=plan.rank,
         converged=converged,
         _plan=plan,
         _law=law,
+        _kept=kept,
         _bases=(outcome.left, outcome.right),
         _context=(estimate._description, estimate._notes(), estimate._row_names, estimate._column_names),
     )

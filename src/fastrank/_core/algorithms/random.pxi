@@ -23,14 +23,11 @@ cdef inline uint64_t scramble(uint64_t z) noexcept nogil:
 cdef void seed_stream(Stream* stream, uint64_t key, Py_ssize_t first) noexcept nogil:
     """Start the streams of replicates first, first + 1, ..., one in each lane."""
     cdef uint64_t state, step = 0x9E3779B97F4A7C15ULL
-    cdef int lane
-    stream.s0 = stream.s1 = stream.s2 = stream.s3 = splat_word(0)
+    cdef int lane, k
     for lane in range(LANES):
         state = scramble(key ^ scramble(<uint64_t>(first + lane + 1) * step))
-        set_word(&stream.s0, lane, scramble(state + step))
-        set_word(&stream.s1, lane, scramble(state + 2 * step))
-        set_word(&stream.s2, lane, scramble(state + 3 * step))
-        set_word(&stream.s3, lane, scramble(state + 4 * step))
+        for k in range(4):
+            (<uint64_t*>stream)[k * LANES + lane] = scramble(state + (k + 1) * step)
 
 
 cdef inline word next_word(Stream* stream) noexcept nogil:
