@@ -96,7 +96,8 @@ def approximate(
     symmetric
         Keep a symmetric matrix so. "lu" then means Bunch-Parlett. "eig" and "cholesky" imply it.
     starts
-        The number of starting points of "cda", whose distance has local minima.
+        The number of starting points of "cda", whose distance has local minima. If fewer than a sixth of them reach
+        the lowest minimum, the search goes on, to at most ten times as many.
     """
     plan, matrix, covariance = _read(a, rank, method, weight, symmetric, starts)
     return approximation(plan, matrix, covariance, None, workers)

@@ -8,6 +8,7 @@
 
 cdef enum:
     MAX_DESCENTS = 3000
+    PERSISTENCE = 10  # Times as many starts, at most, for a hard problem.
 
 
 cdef struct Search:
@@ -122,11 +123,15 @@ cdef real cragg_donald(
     cdef real* rest = trial + size
     cdef Search s = Search(matrix, cov, n, m, r, symmetric, rest, rest + n * n, rest + n * n + m * m, NULL)
     s.work = s.whole + side
-    cdef real lowest = splat(INFINITY), distance
-    cdef mask converged = everywhere(False), stationary, better
+    cdef real lowest = splat(INFINITY), hits = splat(0), distance
+    cdef mask converged = everywhere(False), stationary, better, searching
     cdef Stream stream
     fill(best, size, 0)
-    for start in range(starts):
+    for start in range(PERSISTENCE * starts):
+        # A minimum that few starts reach is a sign of narrow basins, so the search goes on.
+        searching = everywhere(start < starts) | (is_finite(lowest) & greater(splat(starts // 6), hits))
+        if not any_of(searching):
+            break
         if start == 0:
             null_bases(s.left, s.right, matrix, n, m, r, SVD, symmetric, s.work)
         else:  # The same pseudo-random spaces for every problem.
@@ -141,7 +146,9 @@ cdef real cragg_donald(
         distance = fit_to_right(point, &s)
         stationary = descend(point, &distance, trial, &s)
         # A later start must win by more than rounding, unless it settles a minimum that was left unsettled.
-        better = greater(lowest * pick(stationary & ~converged, splat(1 + 1e-9), splat(1 - 1e-9)), distance)
+        hits = pick(searching & greater(lowest * (1 - 1e-7), distance), splat(0), hits)
+        hits = pick(searching & at_least(lowest * (1 + 1e-7) + 1e-20, distance), hits + 1.0, hits)
+        better = searching & greater(lowest * pick(stationary & ~converged, splat(1 + 1e-9), splat(1 - 1e-9)), distance)
         copy_where(better, best, point, size)
         lowest = pick(better, distance, lowest)
         converged = (better & stationary) | (~better & converged)
