@@ -69,7 +69,7 @@ cdef real first_dependent(const real* factor, Py_ssize_t d, const real* inverses
     return first
 
 
-cdef inline void standardise(
+cdef inline void standardised_coefficients(
     real* out, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses
 ) noexcept nogil:
     """out (n x m) = B^-1 A."""
@@ -94,7 +94,7 @@ cdef void canonical_roots(
     real* roots, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses, real* work
 ) noexcept nogil:
     """The n roots, the largest first, from L and the reciprocals of its diagonal."""
-    standardise(work, factor, d, m, n, inverses)
+    standardised_coefficients(work, factor, d, m, n, inverses)
     orthogonalise_rows(work, n, m, roots, NULL, work + n * m)
     sort_descending(roots, n, n, False, NULL, 0, NULL)
 
