@@ -1,8 +1,14 @@
-"""Each group times fastrank beside a peer, on one thread. The table's ratios in brackets are the result."""
+"""Each group times fastrank beside a peer, on one thread. The ratios at the end of the output are the result."""
+
+from collections import defaultdict
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
+
+from fastrank import _core
+
+SECONDS = defaultdict(dict)
 
 
 @pytest.fixture(autouse=True)
@@ -18,10 +24,21 @@ def rng():
 
 @pytest.fixture(params=["fastrank", "peer"])
 def compare(request, benchmark):
-    """compare(group, ours, peer) times one of two calls that do the same amount of work."""
+    """compare(group, ours, peer) times one of two calls. `items` says how many like pieces of work each does."""
 
-    def run(group, ours, peer):
+    def run(group, ours, peer, items=(1, 1)):
+        side = request.param == "peer"
         benchmark.group = group
-        benchmark(ours if request.param == "fastrank" else peer)
+        benchmark((ours, peer)[side])
+        if benchmark.stats:
+            SECONDS[group][request.param] = benchmark.stats["min"] / items[side]
 
     return run
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.section(f"best time for one item, {_core.current_build()} build")
+    for group, times in SECONDS.items():
+        if len(times) == 2:
+            ours, peer = times["fastrank"], times["peer"]
+            terminalreporter.line(f"{peer / ours:8.1f}x  {1e6 * ours:12.2f} us against {1e6 * peer:12.2f}  {group}")
