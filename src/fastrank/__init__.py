@@ -16,6 +16,7 @@ from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
 from fastrank._inference.wald_result import WaldResult
 from fastrank._inference.wald_test import wald_test
+from fastrank._models.noncausality import NoncausalityResult, noncausality
 from fastrank._support.config import VERSION as __version__
 from fastrank._support.config import show_config
 from fastrank._support.errors import InferenceWarning, InputError
@@ -31,6 +32,7 @@ __all__ = [
     "InputError",
     "Kronecker",
     "MatrixEstimate",
+    "NoncausalityResult",
     "NullSpaces",
     "RankSelection",
     "RankTestResult",
@@ -46,6 +48,7 @@ __all__ = [
     "linalg",
     "local_power",
     "long_run_covariance",
+    "noncausality",
     "rank_test",
     "regression",
     "select_rank",

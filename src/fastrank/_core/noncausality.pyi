@@ -1,0 +1,51 @@
+"""Multi-step noncausality in a VAR whose series are in the order [effects, causes, others].
+
+A hypothesis is (series, lags, effects, causes, horizon, standardize). The coefficients [A_1, ..., A_lags], times
+sqrt(nobs), have the covariance (column_root column_root') (x) (row_root row_root'). A Monte Carlo kernel writes the
+statistic, or if `spectral` the eigenvalues and then the restrictions' squared coordinates on the eigenvectors.
+"""
+
+from fastrank._core.codes import Array, RandomSource
+
+def restrictions(
+    count: int,
+    hypothesis: tuple[int, ...],
+    coefficients: Array,
+    row_root: Array,
+    column_root: Array,
+    values: Array,
+    jacobian: Array | None,
+    cov: Array | None,
+    status: Array,
+    /,
+) -> None:
+    """The restrictions, their Jacobian in standard coordinates, and nobs times their covariance."""
+
+def from_parameters(
+    count: int,
+    hypothesis: tuple[int, ...],
+    nobs: float,
+    noise: float,
+    spectral: bool,
+    source: RandomSource,
+    centre: Array,
+    row_root: Array,
+    column_root: Array,
+    value: Array,
+    /,
+) -> None:
+    """Replicates whose coefficients are normal around `centre`."""
+
+def from_model(
+    count: int,
+    hypothesis: tuple[int, ...],
+    nobs: float,
+    noise: float,
+    spectral: bool,
+    source: RandomSource,
+    kind: int,
+    recursion: tuple[object, ...],
+    value: Array,
+    /,
+) -> None:
+    """Replicates that simulate the VAR with innovations of that `kind`, and estimate it again."""
