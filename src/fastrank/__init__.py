@@ -8,6 +8,7 @@ from fastrank._estimates.long_run_matrix import long_run_covariance
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.moments import cross_moment
 from fastrank._estimates.regression import regression
+from fastrank._estimates.vecm import vecm
 from fastrank._inference.bootstrap import bootstrap_test
 from fastrank._inference.local_power import local_power
 from fastrank._inference.rank_result import NullSpaces, RankTestResult
@@ -16,6 +17,7 @@ from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
 from fastrank._inference.wald_result import WaldResult
 from fastrank._inference.wald_test import wald_test
+from fastrank._models.johansen_bootstrap import JohansenBootstrapResult, johansen_bootstrap
 from fastrank._models.noncausality import NoncausalityResult, noncausality
 from fastrank._support.config import VERSION as __version__
 from fastrank._support.config import show_config
@@ -30,6 +32,7 @@ __all__ = [
     "FixedB",
     "InferenceWarning",
     "InputError",
+    "JohansenBootstrapResult",
     "Kronecker",
     "MatrixEstimate",
     "NoncausalityResult",
@@ -43,6 +46,7 @@ __all__ = [
     "cross_moment",
     "datasets",
     "hankel",
+    "johansen_bootstrap",
     "johansen_critical_value",
     "johansen_pvalue",
     "linalg",
@@ -53,5 +57,6 @@ __all__ = [
     "regression",
     "select_rank",
     "show_config",
+    "vecm",
     "wald_test",
 ]

@@ -1,0 +1,221 @@
+"""The long-run matrix of a vector error-correction model, as an estimate with unit-root limit laws."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fastrank._core import vecm_bootstrap
+from fastrank._core.codes import BLOCK, CDA, CRT, KNOWN, MAX, RSD, Plan
+from fastrank._distributions.cointegration import CointegrationLaw
+from fastrank._distributions.laws import Law
+from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._estimates.null_model import (
+    MULTIPLIER_KINDS,
+    Coordinates,
+    check_simulated,
+    describe_scheme,
+    null_model,
+    orthogonal_terms,
+    warn_if_explosive,
+)
+from fastrank._estimates.recursion import Recursion
+from fastrank._estimates.scores import Robust, ScoreCovariance, Scores
+from fastrank._estimates.var_factor import CAUSES as DATA_CAUSES
+from fastrank._estimates.var_factor import checked_factor
+from fastrank._estimates.var_fit import fit_at_rank
+from fastrank._estimates.var_lags import read_model
+from fastrank._estimates.var_model import VarModel
+from fastrank._support.batches import first_failure, members
+from fastrank._support.errors import InputError
+from fastrank._support.resampling import Multipliers, Sampler
+from fastrank._support.workers import Workers
+from fastrank.linalg._covariance import Covariance, KroneckerCovariance
+from fastrank.linalg._metric import Metric
+from fastrank.linalg._plug_in import CAUSES, Outcome, plan_cost, run_plan
+
+_OF_THE_DATA = 100  # Added to the status of a member that could not be estimated.
+
+
+class VecmEstimate(MatrixEstimate):
+    """Pi = P Z Q, where P P' is the residual covariance and Q'Q the inverse moments of the levels.
+
+    Pi's covariance shrinks at different rates along different directions, and so loses digits when it is projected.
+    The tests run on Z, whose homoskedastic covariance is the identity.
+    """
+
+    _description = "the long-run matrix Pi"
+    _causes = {**CAUSES, **{_OF_THE_DATA + code: cause for code, cause in DATA_CAUSES.items()}}  # noqa: RUF012
+    _multiplier_kinds = MULTIPLIER_KINDS
+    _given_metric: Metric
+
+    def __init__(self, model: VarModel, factor: np.ndarray, robust: bool, status: np.ndarray) -> None:
+        n, m, scale = model.n, model.m, np.sqrt(model.nobs)
+        levels, changes = slice(-m - n, -n), slice(-n, None)
+        self._model, self._factor, self._robust, self._status = model, factor, robust, status
+        self._nobs, self._batch_shape = model.nobs, model.batch_shape
+        self._row_names, self._column_names = model.y.names, model.level_names
+        inverse = np.linalg.inv(factor)
+        # The columns times these are the whitened residuals and the orthonormal levels.
+        self._to_residuals, self._to_levels = inverse[..., changes] * scale, inverse[..., levels]
+        with np.errstate(invalid="ignore", over="ignore"):
+            self._centring = model.uncentre(np.eye(m) + np.zeros((*model.batch_shape, 1, 1))).mT
+            self._row_root = factor[..., changes, changes].mT / scale
+            self._column_root = inverse[..., levels, levels].mT @ self._centring
+            columns = factor[..., levels, levels] @ (2 * np.eye(m) - self._centring).mT
+            self._given_metric = Metric(self._to_residuals[..., changes, :].mT, columns)
+            self._white = self._given_metric.rows @ factor[..., levels, changes].mT
+            self._innovation_cov = self._row_root @ self._row_root.mT
+            if status.any():
+                self._failures = np.where(status != 0, status + _OF_THE_DATA, 0)
+                self._white[status != 0] = self._innovation_cov[status != 0] = np.nan
+            self._matrix = self._row_root @ self._white @ self._column_root
+            if robust:
+                self._covariance = ScoreCovariance(self._scores, Robust(), n, m, model.batch_shape)
+            else:
+                self._covariance = KroneckerCovariance(self._innovation_cov, self._column_root.mT @ self._column_root)
+
+    def _white_scores(self, left: np.ndarray, right: np.ndarray) -> Iterator[Scores]:
+        to_u, to_v = self._to_residuals @ left.mT, self._to_levels @ right.mT
+        for rows, block in self._model.blocks():
+            yield Scores(rows, block @ to_u, block @ to_v)
+
+    def _scores(self, left: np.ndarray, right: np.ndarray) -> Iterator[Scores]:
+        return self._white_scores(left @ self._row_root, right @ self._column_root.mT)
+
+    def _white_covariance(self) -> Covariance:
+        n, m = self.shape
+        if self._robust:
+            return ScoreCovariance(self._white_scores, Robust(), n, m, self._batch_shape)
+        return KroneckerCovariance(np.eye(n), np.eye(m))
+
+    def _notes(self) -> list[str]:
+        model, covariance = self._model, "Heteroskedasticity-robust" if self._robust else "Homoskedastic"
+        case = f"Case {model.deterministic!r} has {model.case.assumption}."
+        return [f"{model.describe()} {covariance} covariance.", case]
+
+    def _simplest(self, plan: Plan) -> Plan:
+        """Under a Kronecker covariance, rsd finds the minimum that cda would search for."""
+        return plan._replace(method=RSD) if plan.method == CDA and not self._robust else plan
+
+    def _warn_if_explosive(self, rank: int) -> None:
+        warn_if_explosive(fit_at_rank(self._model, self._factor, rank), self._status == 0)
+
+    def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
+        if bootstrap:
+            check_simulated(self._model)
+            self._warn_if_explosive(plan.rank)
+        elif plan.statistic == BLOCK or (plan.statistic == CRT and plan.method not in (RSD, CDA)):
+            subject = "a function of the block" if plan.statistic == BLOCK else "'crt' with this method"
+            raise InputError(
+                f"statistic: under unit roots, {subject} has no limit law free of unknowns. For vecm(), use 'wald', "
+                "'lr' or 'max' with any method, 'crt' with 'rsd' or 'cda', or bootstrap_test()."
+            )
+
+    def _null_law(self, plan: Plan) -> Law:
+        statistic = "maxeig" if plan.statistic == MAX else "trace"
+        return CointegrationLaw(plan.n - plan.rank, self._model.deterministic, statistic)
+
+    def _run(self, plan: Plan, workers: Workers = 1) -> Outcome:
+        plan, covariance = self._simplest(plan), self._white_covariance()
+        with np.errstate(invalid="ignore", over="ignore"):
+            if plan.method in (RSD, CDA):
+                outcome = run_plan(plan, self._white, covariance, Metric(np.eye(plan.n), np.eye(plan.m)), workers)
+                rows, columns = self._given_metric
+                outcome = outcome._replace(left=outcome.left @ rows, right=outcome.right @ columns)
+            else:
+                outcome = run_plan(plan, self._matrix, None, None, workers)
+                left, right = outcome.left @ self._row_root, outcome.right @ self._column_root.mT
+                if plan.statistic != CRT:
+                    left, right = _orthonormalised(left), _orthonormalised(right)
+                known = plan._replace(method=KNOWN, left=left, right=right)
+                value, _, _, later = run_plan(known, self._white, covariance, None, workers)
+                outcome = outcome._replace(value=value, status=first_failure(outcome.status, later))
+        if self._failures is None:
+            return outcome
+        return outcome._replace(status=first_failure(self._failures, outcome.status))
+
+    def _member(self, place: int) -> "VecmEstimate":
+        factor = members(self._factor, 2, self._batch_shape, place, place + 1)[0]
+        return VecmEstimate(self._model.member(place), factor, self._robust, np.asarray(self._status.flat[place]))
+
+    def _multipliers(self, chosen: Multipliers) -> Multipliers:
+        return chosen
+
+    def _recursion(self, rank: int, multipliers: Multipliers) -> tuple[Recursion, tuple[np.ndarray, ...], np.ndarray]:
+        """The recursion, the kernel's `backward` and `forward`, and the fit's columns of Pi for the series."""
+        model, (n, m) = self._model, self.shape
+        fit, terms = fit_at_rank(model, self._factor, rank), orthogonal_terms(model)
+        root = self._factor[-m - n : -m, -m - n : -m]
+        coordinates, forward = Coordinates(np.linalg.inv(root).T, root.T, n), np.zeros((m, m))
+        forward[:n, :n] = coordinates.forward
+        forward[n:, n:] = np.linalg.inv(terms[1][model.unrestricted :, model.unrestricted :]).T
+        changes = np.ascontiguousarray(root.T), forward @ self._centring
+        return null_model(fit, coordinates, terms).recursion(0, multipliers), changes, fit.long_run[:, :n]
+
+    def _sampler(self, plan: Plan, multipliers: Multipliers) -> Sampler:
+        plan, (recursion, changes, _) = self._simplest(plan), self._recursion(plan.rank, multipliers)
+        robust = self._robust and (plan.statistic != CRT or plan.method == CDA)
+        restrictions = (plan.n - plan.rank) * (plan.m - plan.rank)
+        cost = recursion.cost + plan_cost(plan, not robust) + robust * recursion.nobs * restrictions**2
+        tail, description = (robust, *changes), describe_scheme(multipliers, plan.rank)
+        return Sampler(vecm_bootstrap.statistics, (plan, recursion), tail, cost, description, plan.value_shape)
+
+    def _null_matrices(self, rank: int, multipliers: Multipliers) -> tuple[Sampler, np.ndarray]:
+        """A sampler of the estimates of Pi's columns for the series, from the fit at `rank`; and that fit's own."""
+        check_simulated(self._model)
+        recursion, changes, centre = self._recursion(rank, multipliers)
+        description = describe_scheme(multipliers, rank)
+        return Sampler(
+            vecm_bootstrap.matrices, (recursion,), changes, recursion.cost, description, centre.shape
+        ), centre
+
+
+def _orthonormalised(vectors: np.ndarray) -> np.ndarray:
+    """Rows, by Gram and Schmidt's rule."""
+    basis, triangle = np.linalg.qr(vectors.mT)
+    return np.ascontiguousarray((basis * np.copysign(1, triangle.diagonal(axis1=-2, axis2=-1))[..., None, :]).mT)
+
+
+def vecm(
+    y: Any,
+    *,
+    lags: int | str,
+    deterministic: str,
+    seasons: int = 0,
+    exog: Any = None,
+    exog_coint: Any = None,
+    max_lags: int | None = None,
+    cov: str = "iid",
+    data: Any = None,
+    missing: str = "raise",
+) -> MatrixEstimate:
+    """Estimate the long-run matrix Pi, whose rank is the cointegration rank, by least squares.
+
+        dy_t = Pi (y_(t-1), restricted terms) + sum_j Gamma_j dy_(t-j) + Phi (unrestricted terms) + e_t
+
+    Pi has a row for each series, and a column for each series and restricted term. The tests know that it has
+    unit-root limit laws. With any null-space method, `rank_test` refers "wald" and "lr" to the law of Johansen's trace
+    statistic, and "max" to that of the maximum eigenvalue. "wald" is statistic (38) of Kleibergen and Paap (2006), or
+    with a robust covariance their (42). "lr" with "rsd" and ``cov="iid"`` is Johansen's trace statistic itself.
+    `bootstrap_test` simulates as `johansen_bootstrap` does.
+
+    The data are not copied, so leave them unchanged until the tests that use the estimate have returned.
+
+    Parameters
+    ----------
+    y, lags, deterministic, seasons, exog, exog_coint, max_lags, data, missing
+        As in `johansen`.
+    cov : {"iid", "robust"}
+        "robust" is White's covariance, for conditional heteroskedasticity. A lasting change in volatility alters the
+        limit law under either, and calls for `bootstrap_test`.
+    """
+    if not isinstance(cov, str) or cov not in ("iid", "robust"):
+        raise InputError(
+            f"cov must be 'iid' or 'robust', not {cov!r:.60}. The unit-root limit laws need serially uncorrelated "
+            "errors: add lags to remove a correlation, or use variance_ratio()."
+        )
+    terms = {"deterministic": deterministic, "seasons": seasons, "exog": exog, "exog_coint": exog_coint}
+    model = read_model(y, lags=lags, max_lags=max_lags, data=data, missing=missing, **terms)
+    factor, status = checked_factor(model)
+    return VecmEstimate(model, factor, cov == "robust", status)
