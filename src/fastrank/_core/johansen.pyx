@@ -1,8 +1,186 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, binding=False, infer_types=False
-"""Johansen's eigenvalues."""
+"""Johansen's test from data to statistics: one problem, a batch, rolling windows, and subsets of many series."""
+
+from libc.stdlib cimport free, malloc
 
 include "algorithms/base.pxi"
 include "algorithms/canonical.pxi"
+include "algorithms/var_columns.pxi"
+include "algorithms/var_solver.pxi"
+include "algorithms/var_windows.pxi"
+include "algorithms/var_subsets.pxi"
+
+
+cdef Model read_layout(layout) except *:
+    rows, n, lags, unrestricted, restricted, seasons, exog, exog_coint = layout
+    cdef Model model = model_of(rows, n, lags, unrestricted, restricted, seasons, exog, exog_coint)
+    if not is_valid(&model):
+        raise ValueError("a kernel got an impossible model")
+    return model
+
+
+cdef Data read_data(const Model* model, Py_ssize_t rows, Py_ssize_t width, y, exog, exog_coint) except *:
+    if y is None or (exog is None) != (model.exog == 0) or (exog_coint is None) != (model.exog_coint == 0):
+        raise ValueError("a kernel got other arrays than its model has")
+    return Data(
+        doubles(y, rows * width), doubles(exog, rows * model.exog), doubles(exog_coint, rows * model.exog_coint),
+        NULL, width, 0,
+    )
+
+
+cdef Answers answers_of(const Model* model, Py_ssize_t count, double scale, answers) except *:
+    trace, maxeig, vectors, loadings, status = answers
+    cdef Py_ssize_t n = model.n
+    return Answers(
+        batch_of(trace, count, n, True), batch_of(maxeig, count, n, True), batch_of(vectors, count, model.m * n, True),
+        batch_of(loadings, count, n * n, True), batch_of(status, count, 1, True), scale,
+    )
+
+
+cdef int answer_one(const Model* model, Data data, Answers out) noexcept nogil:
+    """The status, or -1 if there is no memory."""
+    cdef double status = -1
+    cdef Solver s
+    cdef void* room = malloc(solver_room(model) * sizeof(real) + 64)
+    if room != NULL:
+        out.status = Batch(&status, 1, 1, 1)
+        open_solver(&s, model, <real*>((<size_t>room + 63) & ~(<size_t>63)))
+        assign(&s, 0, data)
+        sum_moments(s.moments, 0, model, &data, s.work)
+        conclude_model(&s, &out, 0, False)
+        free(room)
+    return <int>status
+
+
+cdef int trace_entry(
+    const double* y, Py_ssize_t rows, Py_ssize_t n, Py_ssize_t lags, Py_ssize_t unrestricted, Py_ssize_t restricted,
+    double* trace,
+) noexcept nogil:
+    cdef Model model = model_of(rows, n, lags, unrestricted, restricted, 0, 0, 0)
+    cdef Batch absent = Batch(NULL, 0, 0, 0)
+    if lags >= rows or not is_valid(&model):
+        return -2
+    return answer_one(
+        &model, Data(y, NULL, NULL, NULL, n, 0),
+        Answers(Batch(trace, n, n, 1), absent, absent, absent, absent, model.nobs),
+    )
+
+
+def trace_address(Py_ssize_t rows):
+    return <size_t>&trace_entry
+
+
+def single(Py_ssize_t rows, layout, double scale, y, exog, exog_coint, answers):
+    cdef Model model = read_layout(layout)
+    cdef Data data = read_data(&model, model.rows, model.n, y, exog, exog_coint)
+    cdef Answers out = answers_of(&model, 1, scale, answers)
+    cdef int status
+    with nogil:
+        status = answer_one(&model, data, out)
+    if status < 0:
+        raise MemoryError()
+    return status
+
+
+def batch(Py_ssize_t count, layout, double scale, y, exog, exog_coint, answers):
+    cdef list owner = []
+    cdef Model model = read_layout(layout)
+    cdef Batch series = batch_of(y, count, model.rows * model.n)
+    cdef Batch free_in = batch_of(exog, count, model.rows * model.exog)
+    cdef Batch restricted_in = batch_of(exog_coint, count, model.rows * model.exog_coint)
+    cdef Answers out = answers_of(&model, count, scale, answers)
+    cdef Solver s
+    cdef Py_ssize_t i
+    cdef int lane
+    open_solver(&s, &model, reserve(owner, solver_room(&model)))
+    with nogil:
+        for i in range(count):
+            lane = i % LANES
+            assign(&s, lane, Data(
+                series.data + i * series.stride, advanced(free_in.data, i * free_in.stride),
+                advanced(restricted_in.data, i * restricted_in.stride), NULL, model.n, 0,
+            ))
+            sum_moments(s.moments, lane, &model, &s.data[lane], s.work)
+            if lane == LANES - 1 or i == count - 1:
+                conclude_model(&s, &out, i // LANES, False)
+
+
+def rolling(Py_ssize_t count, layout, double scale, Py_ssize_t step, Py_ssize_t run, y, exog, exog_coint, answers):
+    cdef list owner = []
+    cdef Model model = read_layout(layout)
+    if step < 1 or run < 1 or (run - 1) * step >= model.nobs:
+        raise ValueError("the windows of a run share no row")
+    cdef Data data = read_data(&model, model.rows + (count - 1) * step, model.n, y, exog, exog_coint)
+    cdef Answers out = answers_of(&model, count, scale, answers)
+    cdef real* work = reserve(owner, windows_room(model.d, min(run, count)))
+    cdef Solver s
+    open_solver(&s, &model, reserve(owner, solver_room(&model)))
+    with nogil:
+        roll(&s, &out, data, count, step, min(run, count), work)
+
+
+def scan(Py_ssize_t count, layout, double scale, Py_ssize_t total, tables, subsets, y, exog, exog_coint, answers):
+    cdef list owner = []
+    cdef Model model = read_layout(layout)
+    cdef Data data = read_data(&model, model.rows, total, y, exog, exog_coint)
+    cdef Answers out = answers_of(&model, count, scale, answers)
+    cdef const int64_t* series = <const int64_t*>doubles(subsets, count * model.n)
+    cdef Py_ssize_t q = model.d - model.n * (model.lags + 1), i
+    cdef Tables shared = Tables(NULL, NULL, NULL)
+    cdef Solver s
+    cdef int lane
+    if tables is not None:
+        shared = Tables(
+            doubles(tables[0], (model.lags + 2) * total * total), doubles(tables[1], total * (model.lags + 1) * q),
+            doubles(tables[2], q * q),
+        )
+    for i in range(count * model.n):
+        if not 0 <= series[i] < total:
+            raise ValueError("a kernel got a column that y does not have")
+    open_solver(&s, &model, reserve(owner, solver_room(&model)))
+    with nogil:
+        for i in range(count):
+            lane = i % LANES
+            data.series = series + i * model.n
+            assign(&s, lane, data)
+            if shared.series == NULL:
+                sum_moments(s.moments, lane, &model, &data, s.work)
+            if lane == LANES - 1 or i == count - 1:
+                if shared.series != NULL:
+                    gather_moments(&s, &shared)
+                    if model.lags > 1:
+                        shift_moments(&s)
+                conclude_model(&s, &out, i // LANES, shared.series != NULL)
+
+
+def relations(
+    Py_ssize_t count, Py_ssize_t m, Py_ssize_t n, double nobs, factors, given_rows, roots, vectors, loadings
+):
+    cdef list owner = []
+    cdef Py_ssize_t d = m + n, group, i
+    cdef Batch factor_in = batch_of(factors, count, d * d), rows_in = batch_of(given_rows, count, n * m)
+    cdef Batch root_out = batch_of(roots, count, n, True), vector_out = batch_of(vectors, count, m * n, True)
+    cdef Batch loading_out = batch_of(loadings, count, n * n, True)
+    cdef real* factor = reserve(owner, d * (d + 1))
+    cdef real* inverses = factor + d * d
+    cdef real* rows = reserve(owner, n * m)
+    cdef real* out = reserve(owner, n * (d + 1))
+    cdef real* work = reserve(owner, canonical_room(m, n))
+    with nogil:
+        for group in range(groups(count)):
+            load(factor, &factor_in, group)
+            for i in range(d):
+                inverses[i] = splat(1) / factor[i * d + i]
+            if rows_in.data == NULL:
+                canonical_rows(out, rows, factor, d, m, n, inverses, work)
+            else:
+                load(rows, &rows_in, group)
+                for i in range(n):
+                    out[i] = dot(rows + i * m, rows + i * m, m)
+            canonical_vectors(out + n, out + n + m * n, rows, factor, d, m, n, inverses, nobs, work)
+            store(&root_out, out, group)
+            store(&vector_out, out + n, group)
+            store(&loading_out, out + n + m * n, group)
 
 
 def dependent_columns(Py_ssize_t count, Py_ssize_t d, factors, noises, firsts):

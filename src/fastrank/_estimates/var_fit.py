@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrank._estimates.least_squares import column_lengths
+from fastrank._core import johansen
 from fastrank._estimates.var_model import VarModel
-from fastrank.linalg import svd
+from fastrank._support.batches import run_batched
 
-_LARGEST_FOR_JACOBI = 16
-_CLEAR_WEIGHT = 0.3  # Of the largest in a relation.
+LARGEST_FOR_JACOBI = 32  # Series. LAPACK is faster for more.
 
 
 class Canonical(NamedTuple):
@@ -21,25 +20,15 @@ class Canonical(NamedTuple):
 
 
 def canonical(model: VarModel, factor: np.ndarray) -> Canonical:
-    """Solve |eigenvalue S11 - S10 S00^-1 S01| = 0, given the factor or its last m + n rows and columns.
-
-    In each vector, the first series with a clear weight gets a positive one. Weights are measured in units of the
-    series' changes, so a series that is hardly in the relation cannot flip it from one sample to the next.
-    """
-    n, m, scale = model.n, model.m, np.sqrt(model.nobs)
-    levels, changes = slice(-m - n, -n), slice(-n, None)
-    cross = factor[..., levels, changes]
-    standardised = np.linalg.solve(factor[..., changes, changes].mT, cross.mT).mT
-    if n > _LARGEST_FOR_JACOBI:
-        directions, values, _ = np.linalg.svd(standardised, full_matrices=False)
-    else:
-        found = svd(standardised)
-        directions, values = found.left, found.values
-    vectors = np.linalg.solve(factor[..., levels, levels], directions) * scale
-    weights = vectors[..., :n, :] * column_lengths(factor[..., -m - n :, changes])[..., None]
-    clear = np.abs(weights) >= _CLEAR_WEIGHT * np.abs(weights).max(axis=-2, keepdims=True)
-    signs = np.copysign(1, np.take_along_axis(weights, clear.argmax(axis=-2, keepdims=True), axis=-2))
-    return Canonical(values**2, vectors * signs, cross.mT @ directions * (signs / scale))
+    """Solve |eigenvalue S11 - S10 S00^-1 S01| = 0, given the factor or its last m + n rows and columns."""
+    n, m, rows = model.n, model.m, None
+    lower = factor[..., -m - n :, -m - n :].mT
+    if n > LARGEST_FOR_JACOBI:
+        standardised = np.linalg.solve(lower[..., m:, m:], lower[..., m:, :m])
+        _, values, directions = np.linalg.svd(standardised, full_matrices=False)
+        rows = values[..., None] * directions
+    inputs, outputs = [(lower, 2), (rows, 2)], [(n,), (m, n), (n, n)]
+    return Canonical(*run_batched(johansen.relations, (m, n, model.nobs), inputs, outputs, cost=40 * n * n * m))
 
 
 class VarFit(NamedTuple):

@@ -99,6 +99,16 @@ cdef void canonical_roots(
     sort_descending(roots, n, n, False, NULL, 0, NULL)
 
 
+cdef void canonical_rows(
+    real* roots, real* rows, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses,
+    real* work,
+) noexcept nogil:
+    """The roots, and the `rows` (n x m) that `canonical_vectors` takes."""
+    standardise(rows, factor, d, m, n, inverses)
+    orthogonalise_rows(rows, n, m, roots, NULL, work)
+    sort_descending(roots, n, n, False, rows, m, NULL)
+
+
 cdef real likelihood_ratio(
     const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses, Py_ssize_t rank, bint maxeig,
     real* work,
@@ -110,3 +120,44 @@ cdef real likelihood_ratio(
     for i in range(rank, rank + 1 if maxeig else n):
         excess = excess + work[i] * (excess + 1.0)  # The product of the 1 + root, less 1.
     return log_one_plus(excess)
+
+
+cdef void canonical_vectors(
+    real* vectors, real* loadings, const real* rows, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n,
+    const real* inverses, double nobs, real* work,
+) noexcept nogil:
+    """vectors (m x n) with vectors' S11 vectors = I, and loadings (n x n) = S01 vectors. work: m + 3 n.
+
+    `rows` is B^-1 A with its rows made orthogonal, the longest first. In each vector, the first series with a clear
+    weight gets a positive one. Weights are in units of the series' changes, so that a series which is hardly in the
+    relation cannot flip it from one sample to the next.
+    """
+    cdef const real* levels = factor + (d - n - m) * (d + 1)
+    cdef real* units = work + m + n
+    cdef real* weights = units + n
+    cdef real top, sign, scale = root(splat(nobs))
+    cdef Py_ssize_t i, j, k
+    for i in range(n):
+        copy(work, levels + (m + i) * d, m + i + 1)
+        top = normalise(work, m + i + 1)
+        units[i] = top * root(dot(work, work, m + i + 1))
+    for j in range(n):
+        copy(work, rows + j * m, m)
+        rescale(work, m, inverse_or_zero(root(dot(work, work, m))))
+        for i in range(n):
+            loadings[i * n + j] = dot(levels + (m + i) * d, work, m) / scale
+        for i in range(m - 1, -1, -1):
+            work[i] = work[i] * inverses[d - n - m + i]
+            for k in range(i):
+                work[k] = work[k] - levels[i * d + k] * work[i]
+        top = splat(0)
+        for i in range(n):
+            weights[i] = magnitude(work[i]) * units[i]
+            top = larger(weights[i], top)
+        sign = splat(1)
+        for i in range(n - 1, -1, -1):
+            sign = pick(at_least(weights[i], top * 0.3), work[i], sign)
+        for i in range(m):
+            vectors[i * n + j] = times_sign(work[i] * scale, sign)
+        for i in range(n):
+            loadings[i * n + j] = times_sign(loadings[i * n + j], sign)
