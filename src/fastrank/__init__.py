@@ -17,7 +17,9 @@ from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
 from fastrank._inference.wald_result import WaldResult
 from fastrank._inference.wald_test import wald_test
+from fastrank._models.johansen import johansen
 from fastrank._models.johansen_bootstrap import JohansenBootstrapResult, johansen_bootstrap
+from fastrank._models.johansen_result import JohansenResult
 from fastrank._models.noncausality import NoncausalityResult, noncausality
 from fastrank._support.config import VERSION as __version__
 from fastrank._support.config import show_config
@@ -33,6 +35,7 @@ __all__ = [
     "InferenceWarning",
     "InputError",
     "JohansenBootstrapResult",
+    "JohansenResult",
     "Kronecker",
     "MatrixEstimate",
     "NoncausalityResult",
@@ -46,6 +49,7 @@ __all__ = [
     "cross_moment",
     "datasets",
     "hankel",
+    "johansen",
     "johansen_bootstrap",
     "johansen_critical_value",
     "johansen_pvalue",

@@ -19,17 +19,55 @@ def trace_address(rows: int, /) -> int:
     It needs no GIL. It returns the status, or -1 for no memory, or -2 for an impossible model or too few rows.
     """
 
-def single(rows: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, answers: Sequence[_Maybe], /) -> int:
-    """One problem, whose status it returns. Its rows fill the lanes, so it runs on the widest build."""
+def single(
+    rows: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, /, *answers: _Maybe
+) -> int:
+    """One problem, whose status it returns. Its rows fill the lanes, so any `rows` but 1 runs it on the widest build."""
 
-def batch(count: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, answers: Sequence[_Maybe], /) -> None: ...
-def rolling(count: int, layout: _Layout, scale: float, step: int, run: int, y: Array, exog: _Maybe, exog_coint: _Maybe, answers: Sequence[_Maybe], /) -> None:
+def batch(
+    count: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, /, *answers: _Maybe
+) -> None: ...
+def rolling(
+    count: int,
+    layout: _Layout,
+    scale: float,
+    step: int,
+    run: int,
+    y: Array,
+    exog: _Maybe,
+    exog_coint: _Maybe,
+    /,
+    *answers: _Maybe,
+) -> None:
     """Windows of the layout's rows. Each `run` of them must share an observation."""
 
-def scan(count: int, layout: _Layout, scale: float, total: int, tables: Sequence[Array] | None, subsets: Array, y: Array, exog: _Maybe, exog_coint: _Maybe, answers: Sequence[_Maybe], /) -> None:
+def scan(
+    count: int,
+    layout: _Layout,
+    scale: float,
+    total: int,
+    tables: Sequence[Array] | None,
+    y: Array,
+    exog: _Maybe,
+    exog_coint: _Maybe,
+    subsets: Array,
+    /,
+    *answers: _Maybe,
+) -> None:
     """Subsets of y's `total` columns, from the tables of var_subsets.pxi, or without them from the data."""
 
-def relations(count: int, m: int, n: int, nobs: float, factor: Array, rows: _Maybe, roots: Array, vectors: Array, loadings: Array, /) -> None:
+def relations(
+    count: int,
+    m: int,
+    n: int,
+    nobs: float,
+    factor: Array,
+    rows: _Maybe,
+    roots: Array,
+    vectors: Array,
+    loadings: Array,
+    /,
+) -> None:
     """From the lower triangular factor of [levels, differences], and `rows` as in canonical.pxi if they are known."""
 
 def dependent_columns(count: int, d: int, factor: Array, noise: Array, first: Array, /) -> None:

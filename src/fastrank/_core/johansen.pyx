@@ -1,8 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, binding=False, infer_types=False
 """Johansen's test from data to statistics: one problem, a batch, rolling windows, and subsets of many series."""
 
-from libc.stdlib cimport free, malloc
-
 include "algorithms/base.pxi"
 include "algorithms/canonical.pxi"
 include "algorithms/var_columns.pxi"
@@ -37,52 +35,39 @@ cdef Answers answers_of(const Model* model, Py_ssize_t count, double scale, answ
     )
 
 
-cdef int answer_one(const Model* model, Data data, Answers out) noexcept nogil:
-    """The status, or -1 if there is no memory."""
-    cdef double status = -1
-    cdef Solver s
-    cdef void* room = malloc(solver_room(model) * sizeof(real) + 64)
-    if room != NULL:
-        out.status = Batch(&status, 1, 1, 1)
-        open_solver(&s, model, <real*>((<size_t>room + 63) & ~(<size_t>63)))
-        assign(&s, 0, data)
-        sum_moments(s.moments, 0, model, &data, s.work)
-        conclude_model(&s, &out, 0, False)
-        free(room)
-    return <int>status
-
-
 cdef int trace_entry(
     const double* y, Py_ssize_t rows, Py_ssize_t n, Py_ssize_t lags, Py_ssize_t unrestricted, Py_ssize_t restricted,
     double* trace,
 ) noexcept nogil:
     cdef Model model = model_of(rows, n, lags, unrestricted, restricted, 0, 0, 0)
-    cdef Batch absent = Batch(NULL, 0, 0, 0)
+    cdef int status
     if lags >= rows or not is_valid(&model):
         return -2
-    return answer_one(
-        &model, Data(y, NULL, NULL, NULL, n, 0),
-        Answers(Batch(trace, n, n, 1), absent, absent, absent, absent, model.nobs),
-    )
+    cdef void* room = malloc(solver_room(&model) * sizeof(real) + 64)
+    if room == NULL:
+        return -1
+    status = trace_statistics(trace, y, &model, <real*>((<size_t>room + 63) & ~(<size_t>63)))
+    free(room)
+    return status
 
 
 def trace_address(Py_ssize_t rows):
     return <size_t>&trace_entry
 
 
-def single(Py_ssize_t rows, layout, double scale, y, exog, exog_coint, answers):
+def single(Py_ssize_t rows, layout, double scale, y, exog, exog_coint, *answers):
+    cdef list owner = []
     cdef Model model = read_layout(layout)
     cdef Data data = read_data(&model, model.rows, model.n, y, exog, exog_coint)
     cdef Answers out = answers_of(&model, 1, scale, answers)
+    cdef real* work = reserve(owner, solver_room(&model))
     cdef int status
     with nogil:
-        status = answer_one(&model, data, out)
-    if status < 0:
-        raise MemoryError()
+        status = answer_one(out, &model, data, work)
     return status
 
 
-def batch(Py_ssize_t count, layout, double scale, y, exog, exog_coint, answers):
+def batch(Py_ssize_t count, layout, double scale, y, exog, exog_coint, *answers):
     cdef list owner = []
     cdef Model model = read_layout(layout)
     cdef Batch series = batch_of(y, count, model.rows * model.n)
@@ -105,7 +90,7 @@ def batch(Py_ssize_t count, layout, double scale, y, exog, exog_coint, answers):
                 conclude_model(&s, &out, i // LANES, False)
 
 
-def rolling(Py_ssize_t count, layout, double scale, Py_ssize_t step, Py_ssize_t run, y, exog, exog_coint, answers):
+def rolling(Py_ssize_t count, layout, double scale, Py_ssize_t step, Py_ssize_t run, y, exog, exog_coint, *answers):
     cdef list owner = []
     cdef Model model = read_layout(layout)
     if step < 1 or run < 1 or (run - 1) * step >= model.nobs:
@@ -119,7 +104,7 @@ def rolling(Py_ssize_t count, layout, double scale, Py_ssize_t step, Py_ssize_t 
         roll(&s, &out, data, count, step, min(run, count), work)
 
 
-def scan(Py_ssize_t count, layout, double scale, Py_ssize_t total, tables, subsets, y, exog, exog_coint, answers):
+def scan(Py_ssize_t count, layout, double scale, Py_ssize_t total, tables, y, exog, exog_coint, subsets, *answers):
     cdef list owner = []
     cdef Model model = read_layout(layout)
     cdef Data data = read_data(&model, model.rows, total, y, exog, exog_coint)

@@ -25,8 +25,13 @@ def check_lags(lags: Any, max_lags: Any) -> int | str:
     return int(lags)
 
 
-def longest_model(model: VarModel, max_lags: int | None, rows_of: str = "y") -> VarModel:
-    """The largest candidate: by default 12 (T / 100)^(1/4) lags, or as many as leave three rows to a regressor."""
+def largest_candidate(model: VarModel, lags: int | str, max_lags: int | None, rows_of: str = "y") -> VarModel:
+    """The checked model at the order given, or at the largest that a criterion may choose.
+
+    That is by default 12 (T / 100)^(1/4), or as many lags as leave three rows to a regressor.
+    """
+    if not isinstance(lags, str):
+        return check_size(model._replace(lags=lags), rows_of)
     if max_lags is None:
         affordable = (model.rows - 3 * (model.unrestricted + model.m - model.n)) // (3 * model.n + 1)
         return check_size(model._replace(lags=max(1, min(int(12 * (model.rows / 100) ** 0.25), affordable))), rows_of)
@@ -67,13 +72,14 @@ def read_model(
     """A checked model from a public function's arguments. The members of a batch must share their order."""
     lags = check_lags(lags, max_lags)
     model = read_specification(y, deterministic, seasons, exog, exog_coint, data, missing)
+    model = largest_candidate(model, lags, max_lags)
     if isinstance(lags, str):
-        chosen, status = choose_lags(longest_model(model, max_lags), lags)
+        chosen, status = choose_lags(model, lags)
         orders = np.unique(chosen[status == 0]).tolist() or [1]
         if len(orders) > 1:
             raise InputError(
                 f"lags={lags!r} chooses {listing(orders)} for different members of the batch. "
                 "Pass one number, or the members one at a time."
             )
-        lags = int(orders[0])
-    return check_size(model._replace(lags=lags))
+        model = model._replace(lags=int(orders[0]))
+    return model

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastrank._support.arrays import all_finite
 from fastrank._support.batches import Shape, members
 from fastrank._support.checks import check_choice, check_integer
 from fastrank._support.errors import InputError
@@ -97,11 +98,27 @@ class VarModel(NamedTuple):
         term = ("constant", "trend")[self.case.free : self.case.free + self.case.restricted]
         return (*self.y.names, *term, *(self.exog_coint.names if self.exog_coint else ()))
 
+    @property
+    def layout(self) -> tuple[int, ...]:
+        """The specification, as the kernels of johansen.pyx read it."""
+        y, lags, deterministic, seasons, exog, exog_coint = self[:6]
+        extras = exog.width if exog else 0, exog_coint.width if exog_coint else 0
+        return *y.values.shape[-2:], lags, *CASES[deterministic][:2], seasons, *extras
+
+    @property
+    def arrays(self) -> list[Any]:
+        """y, exog and exog_coint, each contiguous or None."""
+        return [part and np.ascontiguousarray(part.values) for part in (self.y, self.exog, self.exog_coint)]
+
+    @property
+    def extras(self) -> list[str]:
+        """The seasons and the exogenous series, in words."""
+        seasons = [f"{self.seasons} seasons"] if self.seasons > 1 else []
+        return seasons + [f"{part.argument} {', '.join(part.names)}" for part in (self.exog, self.exog_coint) if part]
+
     def describe(self) -> str:
         """The sample and the terms, for a printed table."""
-        extras = [f"{self.seasons} seasons"] * (self.seasons > 1)
-        extras += [f"{part.argument} {', '.join(part.names)}" for part in (self.exog, self.exog_coint) if part]
-        return "; ".join([f"{self.nobs} observations", f"VAR({self.lags}) in levels", *extras]) + "."
+        return "; ".join([f"{self.nobs} observations", f"VAR({self.lags}) in levels", *self.extras]) + "."
 
     def centred(self, part: Columns, rows: slice = slice(None)) -> np.ndarray:
         """Rows of y, exog or exog_coint, as they enter the columns."""
@@ -171,6 +188,11 @@ def side_by_side(parts: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.broadcast_to(part, (*leading, part.shape[-1])) for part in parts], axis=-1)
 
 
+def _is_plain(y: Any) -> bool:
+    """Reading a clean matrix in the general way would take as long as testing it."""
+    return type(y) is np.ndarray and y.ndim == 2 and y.dtype == float and y.size > 0 and all_finite(y)
+
+
 def read_specification(
     y: Any,
     deterministic: Any,
@@ -185,6 +207,8 @@ def read_specification(
     """Everything but the lags, which it leaves at 1. With `screen=False`, NaN and infinity may stay in the data."""
     deterministic = check_choice(deterministic, "deterministic", CASES)
     seasons = check_integer(seasons, "seasons")
+    if exog is None and exog_coint is None and type(missing) is str and missing == "raise" and _is_plain(y):
+        return VarModel(Columns(y, "y"), 1, deterministic, seasons)
     optional = {"exog": exog, "exog_coint": exog_coint}
     sample = read_sample({"y": y}, optional, data=data, missing=missing, time_series=True, screen=screen)
     exog, exog_coint = map(sample.columns.get, optional)

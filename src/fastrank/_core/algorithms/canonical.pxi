@@ -104,7 +104,7 @@ cdef void canonical_rows(
     real* work,
 ) noexcept nogil:
     """The roots, and the `rows` (n x m) that `canonical_vectors` takes."""
-    standardise(rows, factor, d, m, n, inverses)
+    standardised_coefficients(rows, factor, d, m, n, inverses)
     orthogonalise_rows(rows, n, m, roots, NULL, work)
     sort_descending(roots, n, n, False, rows, m, NULL)
 

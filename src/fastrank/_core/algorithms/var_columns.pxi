@@ -5,7 +5,7 @@ cdef enum:
 
 
 cdef struct Model:
-    Py_ssize_t rows, n, lags, free, restricted, seasons, exog, exog_coint  # As `Layout` in var_model.py.
+    Py_ssize_t rows, n, lags, free, restricted, seasons, exog, exog_coint  # As `VarModel.layout`.
     Py_ssize_t nobs, unrestricted, partialled, m, d
 
 

@@ -105,3 +105,22 @@ cdef void conclude_model(Solver* s, const Answers* out, Py_ssize_t group, bint s
     rescale(vectors, (m + n) * n, blank + 1.0)
     store(&out.vectors, vectors, group)
     store(&out.loadings, loadings, group)
+
+
+cdef int answer_one(Answers out, const Model* model, Data data, real* work) noexcept nogil:
+    """One problem, whose status it returns and does not store. work: solver_room."""
+    cdef double status = OK
+    cdef Solver s
+    out.status = Batch(&status, 1, 1, 1)
+    open_solver(&s, model, work)
+    assign(&s, 0, data)
+    sum_moments(s.moments, 0, model, &data, s.work)
+    conclude_model(&s, &out, 0, False)
+    return <int>status
+
+
+cdef int trace_statistics(double* trace, const double* y, const Model* model, real* work) noexcept nogil:
+    """The n trace statistics of y (rows x n), in a valid model without exog, and the status. work: solver_room."""
+    cdef Batch absent = Batch(NULL, 0, 0, 0)
+    cdef Answers out = Answers(Batch(trace, model.n, model.n, 1), absent, absent, absent, absent, model.nobs)
+    return answer_one(out, model, Data(y, NULL, NULL, NULL, model.n, 0), work)

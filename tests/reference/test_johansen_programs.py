@@ -1,0 +1,29 @@
+"""Johansen's test against gretl and urca, and Saikkonen and Lutkepohl's against pvars."""
+
+import pytest
+from numpy.testing import assert_allclose
+
+import fastrank as fr
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastrank.InferenceWarning")  # Most of these samples are short.
+
+
+def check(reference, case, **options):
+    options |= {key: case[key] for key in ("lags", "deterministic", "seasons")}
+    options |= {key: case[key] or None for key in ("exog", "exog_coint")}
+    result, expected = fr.johansen(case["columns"], data=reference.data(case["data"]), **options), case["expected"]
+    assert result.nobs == expected["nobs"]
+    for field in ("eigenvalues", "trace", "maxeig"):
+        assert_allclose(getattr(result, field), expected[field], rtol=1e-6)
+    for field in {"trace_pvalues", "maxeig_pvalues"} & set(expected):  # Theirs come from gamma approximations.
+        assert_allclose(getattr(result, field), expected[field], atol=0.05)
+
+
+@pytest.mark.cases("johansen")
+def test_johansen(reference, case):
+    check(reference, case)
+
+
+@pytest.mark.cases("saikkonen_luetkepohl")
+def test_saikkonen_lutkepohl(reference, case):
+    check(reference, case, test="saikkonen-lutkepohl")
