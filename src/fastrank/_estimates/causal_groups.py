@@ -1,4 +1,4 @@
-"""Which series of a VAR are causes and which are effects, and the horizon."""
+"""Which series of a VAR are causes and which are effects, the horizon, and their lags."""
 
 import numbers
 from collections.abc import Iterable, Mapping
@@ -72,6 +72,11 @@ def check_horizon(horizon: Any, model: VarModel, longest: int) -> int:
             f"allow at most {longest}. Use a shorter horizon, or more observations."
         )
     return int(horizon)
+
+
+def lagged_rows(values: np.ndarray, lags: int, rows: slice = slice(None)) -> np.ndarray:
+    """A view (..., rows, lags, series) of y_t, ..., y_(t-lags+1), from the first t that has them all."""
+    return np.lib.stride_tricks.sliding_window_view(values, lags, axis=-2)[..., rows, :, ::-1].mT
 
 
 def describe_group(positions: list[int], y: Columns) -> str:

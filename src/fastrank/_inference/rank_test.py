@@ -13,6 +13,7 @@ from fastrank._inference.null_laws import pivotal_law, weighted_law
 from fastrank._inference.planning import Method, Statistic, plan_test
 from fastrank._inference.rank_result import RankTestResult
 from fastrank._inference.regularized import CAUSES, regularized_wald
+from fastrank._inference.wald_result import regularization_notes
 from fastrank._support.batches import common_shape, first_failure, plain
 from fastrank._support.errors import InputError
 from fastrank._support.resampling import DEFAULT_RESAMPLES, Seed
@@ -105,7 +106,7 @@ def rank_test(
     """
     plan = plan_test(estimate, rank, statistic, method, starts, bootstrap=False)
     law: Law | None
-    assumed, kept, causes = None, None, estimate._causes
+    assumed, kept, causes, notes = None, None, estimate._causes, estimate._notes()
     if type(regularize) is not str or regularize != "none" or threshold is not None or reference != "chi2":
         if weight is not None:
             raise InputError("weight= and regularize= are two remedies for one covariance. Use one of them.")
@@ -114,6 +115,7 @@ def rank_test(
         test = regularized_wald(block, cov, estimate._nobs, regularize, threshold, reference, **random)
         outcome = outcome._replace(value=test.statistic, status=first_failure(outcome.status, test.status))
         law, kept, causes = test.law, test.df, causes | CAUSES
+        notes = [*notes, *regularization_notes(test)]
     elif weight is None:
         law, outcome = pivotal_law(estimate, plan, statistic), estimate._run(plan, workers)
     else:
@@ -130,5 +132,5 @@ def rank_test(
         _law=law,
         _kept=kept,
         _bases=(outcome.left, outcome.right),
-        _context=(estimate._description, estimate._notes(), estimate._row_names, estimate._column_names),
+        _context=(estimate._description, notes, estimate._row_names, estimate._column_names),
     )

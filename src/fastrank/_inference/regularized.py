@@ -60,6 +60,7 @@ class RegularizedWald(NamedTuple):
     df: Any  # The number of restrictions, or with the cut-off the eigenvalues kept by each member.
     status: np.ndarray
     cov: np.ndarray  # nobs W, before any noise.
+    rule: Rule
     inversion: Inversion | None  # None where the rule needs no eigenvalues.
 
 
@@ -187,7 +188,7 @@ def run_wald(
         else:
             reduce = partial(statistic_of_spectra, rule) if sampler_for and gives_spectra and rule.spectral else None
             law = _simulate(statistic, sampler_for or partial(_restriction_sampler, weights), options, reduce)
-    return RegularizedWald(statistic, law, df, status, cov, inversion)
+    return RegularizedWald(statistic, law, df, status, cov, rule, inversion)
 
 
 def _chi_square(df: Any, bound: bool) -> Law:

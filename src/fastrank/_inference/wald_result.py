@@ -6,12 +6,12 @@ import numpy as np
 
 from fastrank._distributions.laws import Law
 from fastrank._distributions.monte_carlo_law import MonteCarloLaw
-from fastrank._inference.regularized import Options, RegularizedWald
+from fastrank._inference.regularized import RegularizedWald
 from fastrank._support.batches import plain
 from fastrank._support.checks import check_level
 from fastrank._support.results import Result, lazy
 from fastrank._support.tables import Table, member_columns
-from fastrank.linalg._regularization import Inversion
+from fastrank.linalg._regularization import Inversion, Rule
 from fastrank.linalg._spectrum import spectrum
 
 _SHOWN_EIGENVALUES = 16
@@ -80,32 +80,43 @@ class WaldResult(Result):
         if self._inversion is not None:
             columns["regularized"] = self.regularized.sum(axis=-1)
         if np.ndim(self.statistic) == 0:
-            below += self._describe_eigenvalues()
+            below += _describe_eigenvalues(self.eigenvalues, self.regularized, self.threshold)
         return Table(
             f"{self._title}: {self._rule}", self._above, member_columns(np.shape(self.statistic), columns), below
         )
 
-    def _describe_eigenvalues(self) -> list[str]:
-        shown = [
-            f"{value:.4g}{'*' * int(small)}" for value, small in zip(self.eigenvalues, self.regularized, strict=True)
-        ]
-        if len(shown) > _SHOWN_EIGENVALUES:
-            shown[_SHOWN_EIGENVALUES - 4 : -3] = ["..."]
-        line = f"Eigenvalues: {', '.join(shown)}"
-        if not self.regularized.any():
-            return [f"{line}."]
-        if np.isinf(self.threshold):
-            return [f"{line} (* regularised)."]
-        lines = [f"{line} (* at or below {self.threshold:.4g}, so regularised)."]
-        if self.regularized.all():
-            lines.append("Every eigenvalue was regularised, which costs power. Does the threshold suit the units?")
-        return lines
+
+def _describe_eigenvalues(values: np.ndarray, regularized: np.ndarray, threshold: Any) -> list[str]:
+    shown = [f"{value:.4g}{'*' * int(small)}" for value, small in zip(values, regularized, strict=True)]
+    if len(shown) > _SHOWN_EIGENVALUES:
+        shown[_SHOWN_EIGENVALUES - 4 : -3] = ["..."]
+    line = f"Eigenvalues: {', '.join(shown)}"
+    if not regularized.any():
+        return [f"{line}."]
+    if np.isinf(threshold):
+        return [f"{line} (* regularised)."]
+    lines = [f"{line} (* at or below {threshold:.4g}, so regularised)."]
+    if regularized.all():
+        lines.append("Every eigenvalue was regularised, which costs power. Does the threshold suit the units?")
+    return lines
 
 
-def result_fields(x: np.ndarray, test: RegularizedWald, options: Options) -> dict[str, Any]:
-    """All but the title and the sentences above the table."""
-    rule = options.rule
+def _describe_rule(rule: Rule) -> str:
     words = {"none": "not regularised", "noise": f"with added noise of variance {rule.threshold:g}"}
+    return words.get(rule.name, f"regularised ({rule.name})")
+
+
+def regularization_notes(test: RegularizedWald) -> list[str]:
+    """Sentences for the table of another result that holds this test."""
+    notes = [f"{_describe_rule(test.rule).capitalize()}."]
+    if test.inversion is not None and not test.statistic.ndim:
+        values, threshold, regularized, _ = test.inversion
+        notes += _describe_eigenvalues(values, regularized, threshold.item())
+    return notes
+
+
+def result_fields(x: np.ndarray, test: RegularizedWald) -> dict[str, Any]:
+    """All but the title and the sentences above the table."""
     return {
         "statistic": plain(test.statistic),
         "df": test.df,
@@ -113,5 +124,5 @@ def result_fields(x: np.ndarray, test: RegularizedWald, options: Options) -> dic
         "_law": test.law,
         "_cov": test.cov,
         "_inversion": test.inversion,
-        "_rule": words.get(rule.name, f"regularised ({rule.name})"),
+        "_rule": _describe_rule(test.rule),
     }

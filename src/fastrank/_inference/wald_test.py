@@ -112,7 +112,7 @@ def wald_test(
     d = x.shape[-1]
     above = [f"H0: {'the restriction is' if d == 1 else f'all {d} restrictions are'} zero."]
     above += [] if nobs is None else [f"{nobs} observations."]
-    return WaldResult(**result_fields(x, test, options), _title="Wald test", _above=above)
+    return WaldResult(**result_fields(x, test), _title="Wald test", _above=above)
 
 
 def _read(given: Any, cov: Any, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -84,14 +84,6 @@ def least_squares(model: VarModel, factor: np.ndarray, order: list[int]) -> Slop
     return Slopes(coefficients[..., order, :][..., columns], row_root, root[..., columns, :] * scale, model.nobs)
 
 
-def largest_root(coefficients: np.ndarray) -> np.ndarray:
-    """The largest modulus among the eigenvalues of the companion matrix."""
-    n, k = coefficients.shape[-2:]
-    companion = np.broadcast_to(np.eye(k, k=-n), (*coefficients.shape[:-2], k, k)).copy()
-    companion[..., :n, :] = np.nan_to_num(coefficients, posinf=0, neginf=0)
-    return np.abs(np.linalg.eigvals(companion)).max(axis=-1)
-
-
 def nearest_noncausal(slopes: Slopes, hypothesis: Hypothesis) -> np.ndarray:
     """The point of H0 nearest to one estimate, in standard coordinates.
 

@@ -13,18 +13,21 @@ from fastrank._estimates.recursion import GAUSSIAN, RESAMPLED, error_correction_
 from fastrank._estimates.var_model import VarModel
 from fastrank._inference.regularized import CAUSES, Options, read_options, run_wald
 from fastrank._inference.wald_result import WaldResult, result_fields
+from fastrank._models.noncausal_doubts import warn_of_doubts
 from fastrank._models.noncausal_fit import Hypothesis, Slopes, least_squares, nearest_noncausal
 from fastrank._support.batches import blank_failures, first_failure, report_failures
 from fastrank._support.checks import check_choice, check_flag
 from fastrank._support.errors import InputError
-from fastrank._support.limits import MAX_SIDE, check_limit
+from fastrank._support.limits import (
+    MAX_DERIVATIVES,
+    MAX_SIDE,
+    MAX_SIMULATED_PARAMETERS,
+    MAX_SIMULATED_RESTRICTIONS,
+    check_limit,
+)
 from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed
 from fastrank._support.workers import Workers
 from fastrank.linalg._regularization import Regularize
-
-MAX_DERIVATIVES = 10_000_000  # Restrictions times slope coefficients.
-MAX_SIMULATED_RESTRICTIONS = 200
-MAX_SIMULATED_PARAMETERS = 2_500
 
 _INNOVATIONS = {
     "gaussian": (GAUSSIAN, "Gaussian innovations"),
@@ -83,7 +86,8 @@ def noncausality(
     Under H0 the causes' lags have zero coefficients in each h-step forecast of the effects (Dufour and Renault 1998).
     Past one step these restrictions are nonlinear and their covariance can be singular in the limit, so the Wald test
     is regularised (Dufour and Valery 2016). The coefficients' covariance assumes homoskedastic innovations, and has no
-    degrees-of-freedom correction.
+    degrees-of-freedom correction. It warns where a short sample, a root near the unit circle or heteroskedasticity
+    would make it reject too often.
 
     Parameters
     ----------
@@ -128,10 +132,11 @@ def noncausality(
     sampler_for = partial(_sampler, model, groups, slopes, hypothesis, options, innovations) if simulated else None
     test = run_wald(x, cov / model.nobs, options, sampler_for, gives_spectra=True, exact=hypothesis.first)
     report_failures(first_failure(status, test.status), _CAUSES)
+    warn_of_doubts(model, groups, slopes, hypothesis, test, reference, innovations)
     if hypothesis.standardize:
         x = slopes.restrictions(hypothesis._replace(standardize=False), workers=workers)[0]
     return NoncausalityResult(
-        **result_fields(x, test, options),
+        **result_fields(x, test),
         horizon=hypothesis.horizon,
         lags=model.lags,
         nobs=model.nobs,

@@ -152,8 +152,11 @@ class Rule(NamedTuple):
 def _call_rule(function: Any, values: np.ndarray) -> np.ndarray:
     try:
         result = function(values.copy())
-    except (TypeError, ValueError):  # It was written for one number. Any real fault shows again here.
-        result = [function(value) for value in values]
+    except (TypeError, ValueError):  # It may have been written for one number.
+        try:
+            result = [function(value) for value in values]
+        except TypeError as error:
+            raise InputError(f"The regularising function must take one argument, the eigenvalues: {error}") from error
     inverses = as_array(result, "The value of the regularising function")
     if inverses.shape not in ((), values.shape):
         raise InputError(f"The regularising function gave shape {inverses.shape} for {len(values)} eigenvalues.")
