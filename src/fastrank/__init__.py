@@ -10,6 +10,7 @@ from fastrank._estimates.moments import cross_moment
 from fastrank._estimates.regression import regression
 from fastrank._estimates.vecm import vecm
 from fastrank._inference.bootstrap import bootstrap_test
+from fastrank._inference.chen_fang import ChenFangResult, chen_fang
 from fastrank._inference.local_power import local_power
 from fastrank._inference.rank_result import NullSpaces, RankTestResult
 from fastrank._inference.rank_test import rank_test
@@ -30,6 +31,7 @@ from fastrank.linalg._regularization import Regularizer
 __all__ = [
     "HAC",
     "BootstrapResult",
+    "ChenFangResult",
     "Cluster",
     "FixedB",
     "InferenceWarning",
@@ -46,6 +48,7 @@ __all__ = [
     "WaldResult",
     "__version__",
     "bootstrap_test",
+    "chen_fang",
     "cross_moment",
     "datasets",
     "hankel",

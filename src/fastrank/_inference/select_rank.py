@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._inference.bootstrap import bootstrap_test
+from fastrank._inference.chen_fang import chen_fang
 from fastrank._inference.planning import Statistic, check_estimate
 from fastrank._inference.rank_test import rank_test
 from fastrank._support.batches import plain
@@ -96,7 +97,7 @@ def select_rank(
     alpha: float = 0.05,
     statistic: Statistic = "wald",
     method: str = "rsd",
-    multipliers: str | ArrayLike = "rademacher",
+    multipliers: str | ArrayLike | None = None,
     n_resamples: int = DEFAULT_RESAMPLES,
     rng: Seed = None,
     workers: Workers = 1,
@@ -113,7 +114,7 @@ def select_rank(
     statistic, method
         As in `rank_test`. The criteria take "wald" and "lr". "chen-fang" has its own statistic.
     multipliers, n_resamples, rng, workers, progress
-        As in `bootstrap_test`, for the rules that resample.
+        As in `bootstrap_test` or `chen_fang`, for the rules that resample. None is that function's default.
     """
     rule, alpha = check_choice(rule, "rule", (*_SEQUENCES, *_PENALTIES)), check_level(alpha)
     if not isinstance(method, str):
@@ -130,14 +131,14 @@ def select_rank(
     options: dict[str, Any] = {"statistic": statistic, "method": method, "workers": workers}
     test: Any = rank_test
     if rule in ("bootstrap", "chen-fang"):
-        count = (
-            read_multipliers(multipliers, n_resamples).count if rule == "bootstrap" else check_resamples(n_resamples)
-        )
+        named = multipliers is None or isinstance(multipliers, str)
+        count = check_resamples(n_resamples) if named else read_multipliers(multipliers, n_resamples).count
         if alpha * (count + 1) < 1:
             raise InputError(f"{count} replicates can never reject at alpha={alpha}. Raise n_resamples.")
         resampling = {"n_resamples": n_resamples, "rng": generator(rng), "workers": workers, "progress": progress}
-        if rule == "bootstrap":
-            test, options = bootstrap_test, {**options, **resampling, "multipliers": multipliers}
+        if multipliers is not None:
+            resampling["multipliers"] = multipliers
+        test, options = (bootstrap_test, options | resampling) if rule == "bootstrap" else (chen_fang, resampling)
     with each_warning_once():
         tests = tuple(test(estimate, rank, **options) for rank in ranks)
     if rule in _SEQUENCES:

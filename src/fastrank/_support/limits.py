@@ -10,6 +10,7 @@ MAX_DERIVATIVES = 10_000_000  # In a test of noncausality: the restrictions time
 MAX_SIMULATED_RESTRICTIONS = 200  # In one whose replicates estimate them again.
 MAX_SIMULATED_PARAMETERS = 2_500
 MAX_NUMBERS = 4_000_000_000  # In the results of one batch: 32 GB.
+MAX_TERMS = 250_000_000  # Rows times the entries of the block that chen_fang resamples, which it holds at once.
 MAX_RESAMPLES = 1_000_000_000
 MAX_WORKERS = 1_024
 

@@ -1,0 +1,32 @@
+"""Chen and Fang's bootstrap. `derivative` is a `Derivative` of _inference/chen_fang_draws.py, for an a x b block.
+
+`terms` holds `units` blocks in a row, and then 7 numbers more.
+"""
+
+from typing import Any
+
+from fastrank._core.codes import Array, RandomSource
+
+def of_picks(
+    count: int, derivative: tuple[Any, ...], source: RandomSource, units: int, picks: int, terms: Array, value: Array, /
+) -> None:
+    """Along sums of `picks` terms, drawn with replacement."""
+
+def of_weights(
+    count: int, derivative: tuple[Any, ...], source: RandomSource, units: int, picks: int, terms: Array, value: Array, /
+) -> None:
+    """Along the same sums, as all the terms times their counts; or if `picks` is 0, times multipliers."""
+
+def of_matrices(
+    count: int,
+    derivative: tuple[Any, ...],
+    source: RandomSource,
+    n: int,
+    m: int,
+    centre: Array | None,
+    left: Array,
+    right: Array,
+    value: Array,
+    /,
+) -> None:
+    """Along left (Z - centre) right', for n x m matrices Z of multipliers."""

@@ -1,0 +1,154 @@
+"""Chen and Fang's test that a rank is at most r."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._inference.chen_fang_draws import NOTHING, Derivative, Direction, NoDraws
+from fastrank._inference.chen_fang_schemes import choose_scheme
+from fastrank._inference.chen_fang_spectrum import (
+    PRETEST_LEVEL,
+    Spectrum,
+    decompose,
+    pretested_rank,
+    rate_of,
+    read_kappa,
+    shape_of,
+)
+from fastrank._inference.planning import check_estimate
+from fastrank._inference.resampled import BootstrapResult, draw_for_members
+from fastrank._support.batches import plain, report_failures
+from fastrank._support.checks import check_choice, check_flag, check_rank
+from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed
+from fastrank._support.workers import Workers, check_workers
+from fastrank.linalg._metric import Metric
+
+
+class ChenFangResult(BootstrapResult):
+    """The outcome of `chen_fang`. For a batch, the fields carry its dimensions in front.
+
+    Attributes
+    ----------
+    statistic, pvalue, draws
+        As in `BootstrapResult`.
+    rank
+        The highest rank that H0 allows.
+    estimated_rank
+        The true rank under H0 as the threshold or the pretest estimates it, from 0 to `rank`. It is NaN for a member
+        of a batch that failed.
+    kappa
+        The threshold, or None after a pretest.
+    """
+
+    estimated_rank: Any
+    kappa: float | None
+
+    def _columns(self) -> dict[str, Any]:
+        columns = super()._columns()
+        return {"rank": columns.pop("rank"), "estimated_rank": self.estimated_rank, **columns}
+
+
+def _direction(spectrum: Spectrum, place: int, rank: int, found: int, step: float | None, symmetric: bool) -> Direction:
+    """The paper's (38) on the null spaces of the rank `found`, or with a `step` its (39) on the whole matrix."""
+    kept = found if step is None else 0
+    left, right = spectrum.left[place, kept:], spectrum.right[place, kept:]
+    derivative = Derivative(len(left), len(right), rank - kept, symmetric)
+    if step is not None:
+        diagonal = spectrum.values[place] / step
+        derivative = derivative._replace(diagonal=diagonal, level=diagonal[rank:] @ diagonal[rank:])
+    return Direction(derivative, left, right, Metric(*(part[place] for part in spectrum.metric)), found)
+
+
+def chen_fang(
+    estimate: MatrixEstimate,
+    rank: int,
+    *,
+    derivative: str = "analytic",
+    kappa: float | str | None = None,
+    normalize: bool = True,
+    block_length: int | None = None,
+    multipliers: str | ArrayLike | None = None,
+    draws: ArrayLike | None = None,
+    n_resamples: int = DEFAULT_RESAMPLES,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: bool | None = None,
+) -> ChenFangResult:
+    """Test that the matrix has at most the given rank, by the bootstrap of Chen and Fang (2016).
+
+    Unlike `rank_test`, it keeps its size and its power when the true rank is below `rank`, and it allows a singular
+    covariance. The statistic is T phi(B), where phi sums the squared singular values past the r-th. The draws are the
+    second derivative of phi along bootstrap errors M = sqrt(T) (B* - B). Memory is 8 bytes a replicate.
+
+    The errors follow the estimate's covariance: its scores are resampled by rows, by clusters or by moving blocks. They
+    are normal draws from the covariance for a bare `MatrixEstimate`, two-way clusters and `West`. For `vecm`, the rate
+    is T in place of sqrt(T), and the series are simulated from the fit of the estimated rank (the paper's Appendix B).
+
+    Parameters
+    ----------
+    estimate
+        A `MatrixEstimate`, or the result of `regression` or another estimator.
+    rank : 0 to min(n, m) - 1
+    derivative : {"analytic", "numerical"}
+        "analytic" is the paper's (38): with s singular values of B at or above `kappa`, and at most r, it sums the
+        squared singular values of M past the (r - s)-th, on the null spaces of rank s. "numerical" is its (39),
+        (phi(B + kappa M) - phi(B)) / kappa^2, which rejects too often in small samples.
+    kappa : positive number, "pretest" or None
+        None is T^-1/4. "pretest" finds s by sequential "crt" tests at level 0.005 instead, and needs no `nobs`.
+    normalize
+        Whiten B by the estimate's metric, scaled so that sqrt(T) B has about unit covariance. The test is then free of
+        units. For `vecm`, scale the series to unit innovation variance. False gives the paper's test.
+    block_length
+        Resample moving blocks of this many rows, whatever the covariance. By default, a HAC covariance's bandwidth.
+    multipliers : {"iid", "rademacher", "webb", "mammen", "normal"}, or (replicates, rows, clusters or blocks)
+        "iid", the default, draws with replacement. The others multiply each row, cluster or separate block instead.
+    draws : (..., replicates, n, m)
+        Your own bootstrap estimates B* of the matrix, drawn around the estimate. They replace the resampling.
+    n_resamples, rng, workers, progress
+        As in `bootstrap_test`.
+    """
+    n, m = shape_of(check_estimate(estimate))
+    rank, normalize, workers = check_rank(rank, n, m), check_flag(normalize, "normalize"), check_workers(workers)
+    numerical = check_choice(derivative, "derivative", ("analytic", "numerical")) == "numerical"
+    threshold = read_kappa(kappa, estimate, numerical)
+    scheme = choose_scheme(estimate, block_length, multipliers, draws, n_resamples)
+    spectrum = decompose(estimate, rank, normalize, scheme.status, workers)
+    status, batch = spectrum.status, spectrum.status.shape
+    if not batch:
+        report_failures(status, estimate._causes)
+    if threshold is None:
+        found, step = np.broadcast_to(pretested_rank(estimate, rank, normalize, workers), batch), None
+    else:
+        bound = threshold * rate_of(estimate)
+        found = np.minimum((np.abs(spectrum.values) >= bound).sum(axis=-1), rank).reshape(batch)
+        step = bound if numerical else None
+    statistic = np.where(status == 0, np.square(spectrum.values[:, rank:]).sum(axis=-1).reshape(batch), np.nan)
+    places = np.broadcast_to(np.arange(math.prod(estimate._batch_shape)).reshape(estimate._batch_shape), batch)
+
+    def sampler_for(place: int) -> Sampler:
+        member = estimate._member(int(places.flat[place])) if estimate._batch_shape else estimate
+        direction = _direction(spectrum, place, rank, int(found.flat[place]), step, estimate._symmetric)
+        try:
+            return scheme.sampler(member, direction, batch, place)
+        except NoDraws as failure:
+            status.flat[place], statistic.flat[place] = failure.args[0], np.nan
+            return NOTHING
+
+    values, description = draw_for_members(
+        statistic, sampler_for, scheme.multipliers, rng=rng, workers=workers, progress=progress
+    )
+    report_failures(status, estimate._causes)
+    tuning = f"rank pretested at level {PRETEST_LEVEL}" if threshold is None else f"kappa {threshold:.3g}"
+    return ChenFangResult(
+        statistic=plain(statistic),
+        rank=rank,
+        draws=values,
+        estimated_rank=plain(np.where(status == 0, found, np.nan) if status.any() else np.array(found)),
+        kappa=threshold,
+        _title=f"Chen-Fang test: {derivative} derivative, {tuning}{', not normalised' * (not normalize)}",
+        _above=[f"H0: {estimate._description} ({n}x{m}) has rank at most {rank}.", *estimate._notes()],
+        _scheme=description,
+    )
