@@ -21,7 +21,10 @@ from fastrank._inference.wald_test import wald_test
 from fastrank._models.johansen import johansen
 from fastrank._models.johansen_bootstrap import JohansenBootstrapResult, johansen_bootstrap
 from fastrank._models.johansen_result import JohansenResult
+from fastrank._models.johansen_rolling import JohansenRolling, johansen_rolling
+from fastrank._models.johansen_scan import johansen_scan
 from fastrank._models.noncausality import NoncausalityResult, noncausality
+from fastrank._models.scan_result import JohansenScan
 from fastrank._support.config import VERSION as __version__
 from fastrank._support.config import show_config
 from fastrank._support.errors import InferenceWarning, InputError
@@ -38,6 +41,8 @@ __all__ = [
     "InputError",
     "JohansenBootstrapResult",
     "JohansenResult",
+    "JohansenRolling",
+    "JohansenScan",
     "Kronecker",
     "MatrixEstimate",
     "NoncausalityResult",
@@ -56,6 +61,8 @@ __all__ = [
     "johansen_bootstrap",
     "johansen_critical_value",
     "johansen_pvalue",
+    "johansen_rolling",
+    "johansen_scan",
     "linalg",
     "local_power",
     "long_run_covariance",

@@ -22,7 +22,7 @@ def trace_address(rows: int, /) -> int:
 def single(
     rows: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, /, *answers: _Maybe
 ) -> int:
-    """One problem, whose status it returns. Its rows fill the lanes, so any `rows` but 1 runs it on the widest build."""
+    """One problem, whose status it returns. Its rows fill the lanes: any `rows` but 1 picks the widest build."""
 
 def batch(
     count: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, /, *answers: _Maybe

@@ -38,7 +38,8 @@ def largest_candidate(model: VarModel, lags: int | str, max_lags: int | None, ro
     return check_size(model._replace(lags=int(max_lags)), rows_of, "max_lags")
 
 
-def _triangle(matrix: np.ndarray) -> np.ndarray:
+def triangle_of(matrix: np.ndarray) -> np.ndarray:
+    """R of its QR decomposition."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
@@ -50,9 +51,9 @@ def choose_lags(longest: VarModel, criterion: str) -> tuple[np.ndarray, np.ndarr
     factor, status = checked_factor(longest)
     n, free, partialled = longest.n, longest.unrestricted, longest.partialled
     order = np.r_[:free, partialled : partialled + longest.m, free:partialled, -n:0]
-    rest = _triangle(factor[..., order])[..., free + longest.m :, -n:]
+    rest = triangle_of(factor[..., order])[..., free + longest.m :, -n:]
     penalty = PENALTIES[criterion](max(longest.nobs, 3)) * n * n / longest.nobs
-    roots = [_triangle(rest[..., j * n :, :]).diagonal(axis1=-2, axis2=-1) for j in range(longest.lags)]
+    roots = [triangle_of(rest[..., j * n :, :]).diagonal(axis1=-2, axis2=-1) for j in range(longest.lags)]
     values = [2 * np.log(np.abs(root)).sum(axis=-1) + penalty * j for j, root in enumerate(roots)]
     return np.asarray(np.argmin(values, axis=0) + 1), status
 

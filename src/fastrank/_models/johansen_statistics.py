@@ -34,10 +34,6 @@ def answer_shapes(model: VarModel, relations: bool = True) -> list[Shape | None]
     return [(n,), (n,), (model.m, n) if relations else None, (n, n) if relations else None, ()]
 
 
-def empty_answers(shape: Shape, shapes: list[Shape | None]) -> list[Any]:
-    return [None if member is None else np.empty(shape + member) for member in shapes]
-
-
 def effective_size(nobs: Any, n: int, lags: Any, corrected: bool) -> Any:
     """What multiplies -log(1 - eigenvalue). The correction is that of Reinsel and Ahn (1992)."""
     return nobs - n * lags if corrected else nobs
@@ -55,7 +51,7 @@ def statistics_of(model: VarModel, corrected: bool = False, workers: Workers = 1
     if model.batch_shape:
         inputs = [(part and part.values, 2) for part in (model.y, model.exog, model.exog_coint)]
         answers = run_batched(johansen.batch, (layout, scale), inputs, answer_shapes(model), cost=cost, workers=workers)
-        return Statistics(*answers, model.lags)  # type: ignore[call-arg]
+        return Statistics._make([*answers, model.lags])
     trace, maxeig, vectors, loadings = np.empty(n), np.empty(n), np.empty((m, n)), np.empty((n, n))
     rows = 1 if n > LARGEST_FOR_JACOBI or width > _WIDEST_FOR_LANES else nobs
     job = partial(johansen.single, rows, layout, scale, *model.arrays, trace, maxeig, vectors, loadings, None)
@@ -76,7 +72,7 @@ def at_chosen_lags(longest: VarModel, criterion: str, solve: Callable[[VarModel]
         part = longest.with_data(partial(_members_where, taken), (int(taken.sum()),))
         for answer, values in zip(answers, solve(part._replace(lags=lags)), strict=False):
             answer[taken] = values
-    return Statistics(*answers, chosen)  # type: ignore[call-arg]
+    return Statistics._make([*answers, chosen])
 
 
 def _members_where(taken: np.ndarray, values: np.ndarray) -> np.ndarray:

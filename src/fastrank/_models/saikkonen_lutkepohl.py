@@ -4,6 +4,7 @@ import numpy as np
 
 from fastrank._estimates.var_factor import checked_factor
 from fastrank._estimates.var_fit import VarFit, canonical, fit_at_rank
+from fastrank._estimates.var_lags import triangle_of
 from fastrank._estimates.var_model import VarModel
 from fastrank._models.johansen_statistics import Statistics, statistics_of
 from fastrank._support.batches import blank_failures, first_failure
@@ -37,7 +38,7 @@ def _gls(fit: VarFit, terms: np.ndarray, series: np.ndarray) -> np.ndarray:
     filters = np.linalg.solve(np.linalg.cholesky(fit.covariance)[..., None, :, :], polynomial)
     design = np.einsum("ltq,...lij->...tiqj", terms, filters).reshape(*batch, -1, terms.shape[-1] * n)
     response = (series @ filters.mT).sum(axis=-3).reshape(*batch, -1, 1)
-    triangle = np.linalg.qr(np.concatenate([design, response], axis=-1), mode="r")[..., : design.shape[-1], :]
+    triangle = triangle_of(np.concatenate([design, response], axis=-1))[..., : design.shape[-1], :]
     return np.linalg.solve(triangle[..., :-1], triangle[..., -1:]).reshape(*batch, -1, n)
 
 

@@ -12,6 +12,7 @@ MAX_SIMULATED_PARAMETERS = 2_500
 MAX_NUMBERS = 4_000_000_000  # In the results of one batch: 32 GB.
 MAX_TERMS = 250_000_000  # Rows times the entries of the block that chen_fang resamples, which it holds at once.
 MAX_RESAMPLES = 1_000_000_000
+MAX_GROUPS = 50_000_000  # In a scan: all the pairs of 10,000 series. Groups of n > 4 get 4 / n of it.
 MAX_WORKERS = 1_024
 
 
