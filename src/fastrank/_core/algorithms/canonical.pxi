@@ -90,36 +90,14 @@ cdef inline Py_ssize_t canonical_room(Py_ssize_t m, Py_ssize_t n) noexcept nogil
     return n * (m + n + 6) + 2
 
 
-cdef void canonical_roots(
-    real* roots, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses, real* work
-) noexcept nogil:
-    """The n roots, the largest first, from L and the reciprocals of its diagonal."""
-    standardised_coefficients(work, factor, d, m, n, inverses)
-    orthogonalise_rows(work, n, m, roots, NULL, work + n * m)
-    sort_descending(roots, n, n, False, NULL, 0, NULL)
-
-
 cdef void canonical_rows(
     real* roots, real* rows, const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses,
     real* work,
 ) noexcept nogil:
-    """The roots, and the `rows` (n x m) that `canonical_vectors` takes."""
+    """The n roots, the largest first, and the `rows` (n x m) that `canonical_vectors` takes."""
     standardised_coefficients(rows, factor, d, m, n, inverses)
     orthogonalise_rows(rows, n, m, roots, NULL, work)
     sort_descending(roots, n, n, False, rows, m, NULL)
-
-
-cdef real likelihood_ratio(
-    const real* factor, Py_ssize_t d, Py_ssize_t m, Py_ssize_t n, const real* inverses, Py_ssize_t rank, bint maxeig,
-    real* work,
-) noexcept nogil:
-    """The trace or maximum-eigenvalue statistic of one rank, over the number of observations."""
-    cdef real excess = splat(0)
-    cdef Py_ssize_t i
-    canonical_roots(work, factor, d, m, n, inverses, work + n)
-    for i in range(rank, rank + 1 if maxeig else n):
-        excess = excess + work[i] * (excess + 1.0)  # The product of the 1 + root, less 1.
-    return log_one_plus(excess)
 
 
 cdef void canonical_vectors(

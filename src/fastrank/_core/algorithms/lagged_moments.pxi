@@ -64,51 +64,86 @@ cdef inline void clear_sums(Path* path) noexcept nogil:
     fill(path.level_sums, sums_size(path), 0)
 
 
+cdef inline bint more_registers() noexcept nogil:
+    """AVX-512 has 32 vector registers, where AVX2 has 16."""
+    return LANES == 8
+
+
 cdef inline real once(const real* place) noexcept nogil:
     """A load that the compiler may not repeat for each use. Loads, not products, would then set the pace."""
     return (<const volatile real*>place)[0]
 
 
+cdef inline void add_products(real* sums, real left, const real* right, int n) noexcept nogil:
+    """Written out, as are the rows below: compilers unroll a triangle of loops too late to keep it in registers."""
+    if n > 0:
+        sums[0] = sums[0] + left * right[0]
+    if n > 1:
+        sums[1] = sums[1] + left * right[1]
+    if n > 2:
+        sums[2] = sums[2] + left * right[2]
+    if n > 3:
+        sums[3] = sums[3] + left * right[3]
+
+
+cdef struct Triangles:
+    real levels[4][4]
+    real changes[4][4]
+    real mixed[4][4]
+    real totals[4]
+    real level[4]  # The observation's own.
+    real change[4]
+
+
+cdef inline void add_row(Triangles* sums, const real* levels, const real* changes, int i, int which) noexcept nogil:
+    if which & (LEVELS | MIXED):
+        sums.level[i] = once(levels + i)
+    if which & CHANGES or (which & MIXED and i > 0):
+        sums.change[i] = once(changes + i)
+    if which & LEVELS:
+        add_products(sums.levels[i], sums.level[i], sums.level, i + 1)
+    if which & CHANGES:
+        add_products(sums.changes[i], sums.change[i], sums.change, i + 1)
+    if which & MIXED:
+        sums.totals[i] = sums.totals[i] + sums.level[i]
+        add_products(sums.mixed[i], sums.change[i], sums.level, i)
+
+
 cdef inline void add_triangles(Path* path, const Piece* piece, Py_ssize_t first, int n, int which) noexcept nogil:
     """The diagonal blocks of series first to first + n, in the sums that `which` names."""
-    cdef real sums[3][4][4]
-    cdef real totals[4]
-    cdef real level[4]
-    cdef real change[4]
-    cdef Py_ssize_t p = path.p, wide = path.lags * p, t, i, j
+    cdef Triangles sums
+    cdef Py_ssize_t p = path.p, wide = path.lags * p, i, j
     cdef const real* levels = piece.levels + first
     cdef const real* changes = piece.changes + first
+    cdef const real* end = changes + piece.count * p
+    cdef real* level_sums = path.level_sums + first * (p + 1)
+    cdef real* mixed_sums = path.mixed_sums + first * (p + 1)
+    cdef real* change_sums = path.change_sums + first * (wide + 1) + wide - p
+    cdef real* totals = path.totals + first
     for i in range(n):
-        totals[i] = splat(0)
+        sums.totals[i] = splat(0)
         for j in range(n):
-            sums[0][i][j] = sums[1][i][j] = sums[2][i][j] = splat(0)
-    for t in range(piece.count):
-        for i in range(n):
-            if which & (LEVELS | MIXED):
-                level[i] = once(levels + i)
-                totals[i] = totals[i] + level[i]
-            if which & CHANGES or (which & MIXED and i > 0):
-                change[i] = once(changes + i)
-            for j in range(i + 1):
-                if which & LEVELS:
-                    sums[0][i][j] = sums[0][i][j] + level[i] * level[j]
-                if which & CHANGES:
-                    sums[1][i][j] = sums[1][i][j] + change[i] * change[j]
-                if which & MIXED and j < i:
-                    sums[2][i][j] = sums[2][i][j] + change[i] * level[j]
+            sums.levels[i][j] = sums.changes[i][j] = sums.mixed[i][j] = splat(0)
+    while changes != end:
+        add_row(&sums, levels, changes, 0, which)
+        if n > 1:
+            add_row(&sums, levels, changes, 1, which)
+        if n > 2:
+            add_row(&sums, levels, changes, 2, which)
+        if n > 3:
+            add_row(&sums, levels, changes, 3, which)
         levels += p
         changes += p
     for i in range(n):
-        t = first + i
         if which & MIXED:
-            path.totals[t] += totals[i]
-        for j in range(i + 1):
-            if which & LEVELS:
-                path.level_sums[t * p + first + j] += sums[0][i][j]
-            if which & CHANGES:
-                path.change_sums[t * wide + wide - p + first + j] += sums[1][i][j]
+            totals[i] += sums.totals[i]
+        for j in range(n):
+            if which & LEVELS and j <= i:
+                level_sums[i * p + j] += sums.levels[i][j]
+            if which & CHANGES and j <= i:
+                change_sums[i * wide + j] += sums.changes[i][j]
             if which & MIXED and j < i:
-                path.mixed_sums[t * p + first + j] += sums[2][i][j]
+                mixed_sums[i * p + j] += sums.mixed[i][j]
 
 
 cdef inline void add_tile(
@@ -117,11 +152,12 @@ cdef inline void add_tile(
     cdef real sums[4][4]
     cdef real right[4]
     cdef real left
-    cdef Py_ssize_t _, i, j, step = piece.step
+    cdef Py_ssize_t i, j, step = piece.step
+    cdef const real* end = a + piece.count * step
     for i in range(rows):
         for j in range(columns):
             sums[i][j] = splat(0)
-    for _ in range(piece.count):
+    while a != end:
         for j in range(columns):
             right[j] = once(b + j)
         for i in range(rows):
@@ -138,9 +174,9 @@ cdef inline void add_tile(
 cdef inline void add_strip(
     real* out, Py_ssize_t out_row, const real* a, const real* b, const Piece* piece, int rows, Py_ssize_t columns
 ) noexcept nogil:
-    """Add a_t b_t' in tiles of eight to twelve sums: fewer wait on one another, and more outgrow the registers."""
+    """Add a_t b_t' in tiles of eight sums or more: fewer would wait on one another. The registers set the limit."""
     cdef Py_ssize_t j = 0
-    while rows <= 2 and columns - j >= 4:
+    while (rows <= 2 or more_registers()) and columns - j >= 4:
         add_tile(out + j, out_row, a, b + j, piece, rows, 4)
         j += 4
     while columns - j >= 3 and columns - j != 4:
@@ -157,9 +193,9 @@ cdef inline void add_series(Path* path, const Piece* piece, Py_ssize_t i, int n)
     """The sums in the rows of series i to i + n."""
     cdef Py_ssize_t p = path.p, wide = path.lags * p, k
     cdef const real* changes = piece.changes + i
-    if n <= 2:
+    if n <= 2 + more_registers():
         add_triangles(path, piece, i, n, LEVELS | CHANGES | MIXED)
-    elif n == 3:
+    elif n <= 3 + more_registers():
         add_triangles(path, piece, i, n, LEVELS | MIXED)
         add_triangles(path, piece, i, n, CHANGES)
     else:

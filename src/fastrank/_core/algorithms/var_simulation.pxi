@@ -13,7 +13,6 @@ cdef enum:  # As in _estimates/recursion.py. The kinds of multiplier come before
 
 cdef enum:
     PIECE_BYTES = 20480  # Of path at a time, so that its moments are summed from the first-level cache.
-    IN_REGISTERS = 8  # The most series for which the recursion is unrolled.
 
 
 cdef struct Simulation:
@@ -72,85 +71,148 @@ cdef void draw_innovations(real* out, const Simulation* s, Py_ssize_t count, Str
         multiply_shared(out + t * p, s.shocks, s.multipliers, p, 1, Product(1, p, 1, 1, 0, p, ASSIGN))
 
 
-cdef inline const real* add_column(real* sums, const real* column, real factor, Py_ssize_t p) noexcept nogil:
-    """Returns the next column."""
+cdef struct Step:
+    # What one observation reads and writes.
+    bint wild  # Otherwise its innovation is in `change` already.
+    const real* weight
+    const double* drift
+    const double* shock
+    real* change  # dy_t, after the earlier ones.
+    real* level  # y_(t-1), before y_t.
+
+
+cdef inline Step first_step(const Simulation* s, const Piece* piece, bint wild) noexcept nogil:
+    cdef Py_ssize_t offset = piece.first * s.path.p
+    cdef const double* shock = s.shocks + offset if wild else NULL
+    return Step(wild, s.multipliers + piece.first, s.drift + offset, shock, piece.changes, piece.levels)
+
+
+cdef inline void next_step(Step* step, Py_ssize_t p) noexcept nogil:
+    if step.wild:
+        step.weight += 1
+        step.shock += p
+    step.drift += p
+    step.change += p
+    step.level += p
+
+
+cdef inline void start_sums(real* sums, const Step* step, Py_ssize_t first, int rows) noexcept nogil:
+    """The drift and the innovation of series first to first + rows."""
+    cdef real weight
     cdef Py_ssize_t i
-    for i in range(p):
+    if step.wild:
+        weight = once(step.weight)
+        for i in range(rows):
+            sums[i] = splat(step.drift[first + i]) + weight * splat(step.shock[first + i])
+    else:
+        for i in range(rows):
+            sums[i] = splat(step.drift[first + i]) + step.change[first + i]
+
+
+cdef inline void add_column(real* sums, const real* column, real factor, int rows) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(rows):
         sums[i] = sums[i] + column[i] * factor
-    return column + p
 
 
-cdef inline void recur(const Simulation* s, const Piece* piece, Py_ssize_t p, bint small) noexcept nogil:
-    """Fill a piece. Unless they are wild, its innovations are in `changes` already.
-
-    Each step waits for the last, so a `small` system holds its latest row in registers, and adds those terms last.
-    """
-    cdef real held[3 * IN_REGISTERS]
-    cdef Py_ssize_t lagged = (s.path.lags - 1) * p, rank = s.rank, t, i
+cdef inline void recur_in_registers(const Simulation* s, const Piece* piece, int p, bint wild) noexcept nogil:
+    """Each step waits for the last, so a small system holds its latest row in registers, and adds those terms last."""
+    cdef real sums[4]
+    cdef real last[4]
+    cdef real level[4]
+    cdef Step step = first_step(s, piece, wild)
+    cdef const real* end = step.change + piece.count * p
+    cdef Py_ssize_t lagged = (s.path.lags - 1) * p, rank = s.rank, i, j
     cdef const real* coefficients = s.coefficients
-    cdef const real* weights = s.multipliers + piece.first if s.source.kind < RESAMPLED else NULL
-    cdef const double* drift = s.drift + piece.first * p
-    cdef const double* shocks = s.shocks + (piece.first * p if weights != NULL else 0)
-    cdef real* changes = piece.changes
-    cdef real* levels = piece.levels
-    cdef real* change = held
-    cdef real* last = held + IN_REGISTERS
-    cdef real* level = held + 2 * IN_REGISTERS
-    cdef const real* column
-    cdef const real* older
-    if small:
-        copy(last, changes - p, p)
-        copy(level, levels, p)
-    for t in range(piece.count):
-        if not small:
-            change, last, level = changes, changes - p, levels
-        if weights != NULL:
-            for i in range(p):
-                change[i] = splat(drift[i]) + weights[t] * splat(shocks[i])
-            shocks += p
-        else:
-            for i in range(p):
-                change[i] = splat(drift[i]) + changes[i]
-        column, older = coefficients, changes - lagged
-        while older < changes - p:
-            for i in range(p):
-                column = add_column(change, column, older[i], p)
-            older += p
+    cdef const real* of_levels = coefficients + lagged * p
+    copy(last, step.change - p, p)
+    copy(level, step.level, p)
+    while step.change != end:
+        start_sums(sums, &step, 0, p)
         if lagged:
+            j = 0
+            while j < lagged - p:
+                for i in range(p):
+                    add_column(sums, coefficients + (j + i) * p, step.change[j + i - lagged], p)
+                j += p
             for i in range(p):
-                column = add_column(change, column, last[i], p)
+                add_column(sums, of_levels + (i - p) * p, last[i], p)
+        if rank > 0:
+            add_column(sums, of_levels, level[0], p)
+            if rank > 1:
+                add_column(sums, of_levels + p, level[1], p)
+                for i in range(2, min(rank, p)):
+                    add_column(sums, of_levels + i * p, step.level[i], p)
         for i in range(p):
-            if i == rank:
-                break
-            column = add_column(change, column, level[i], p)
-        for i in range(p):
-            if small:
-                last[i] = changes[i] = change[i]
-                level[i] = level[i] + change[i]
-            levels[p + i] = level[i] if small else level[i] + change[i]
-        changes += p
-        levels += p
-        drift += p
+            step.change[i] = last[i] = sums[i]
+            level[i] = level[i] + sums[i]
+            step.level[p + i] = level[i]
+        next_step(&step, p)
+
+
+cdef inline void step_rows(
+    const Step* step, const real* column, Py_ssize_t p, Py_ssize_t lagged, Py_ssize_t rank, Py_ssize_t first, int rows
+) noexcept nogil:
+    """One observation of series first to first + rows."""
+    cdef real sums[8]
+    cdef Py_ssize_t i
+    start_sums(sums, step, first, rows)
+    column += first
+    for i in range(-lagged, 0):
+        add_column(sums, column, step.change[i], rows)
+        column += p
+    for i in range(rank):
+        add_column(sums, column, step.level[i], rows)
+        column += p
+    for i in range(rows):
+        step.change[first + i] = sums[i]
+        step.level[p + first + i] = step.level[first + i] + sums[i]
+
+
+cdef inline void recur(const Simulation* s, const Piece* piece, Py_ssize_t p, int rows) noexcept nogil:
+    """Any system, `rows` series at a time."""
+    cdef Step step = first_step(s, piece, s.source.kind < RESAMPLED)
+    cdef Py_ssize_t lagged = (s.path.lags - 1) * p, rank = s.rank, _, i
+    cdef const real* coefficients = s.coefficients
+    for _ in range(piece.count):
+        i = 0
+        while p - i >= rows:
+            step_rows(&step, coefficients, p, lagged, rank, i, rows)
+            i += rows
+        while p - i >= 2:
+            step_rows(&step, coefficients, p, lagged, rank, i, 2)
+            i += 2
+        if i < p:
+            step_rows(&step, coefficients, p, lagged, rank, i, 1)
+        next_step(&step, p)
+
+
+cdef inline void recur_small(const Simulation* s, const Piece* piece, int p) noexcept nogil:
+    if s.source.kind < RESAMPLED:
+        recur_in_registers(s, piece, p, True)
+    else:
+        recur_in_registers(s, piece, p, False)
 
 
 cdef void advance(const Simulation* s, const Piece* piece) noexcept nogil:
+    """Fill a piece. Unless they are wild, its innovations are in `changes` already."""
     cdef Py_ssize_t p = s.path.p
     if p == 2:
-        recur(s, piece, 2, True)
+        recur_small(s, piece, 2)
     elif p == 3:
-        recur(s, piece, 3, True)
+        recur_small(s, piece, 3)
     elif p == 4:
-        recur(s, piece, 4, True)
+        recur_small(s, piece, 4)
     elif p == 5:
-        recur(s, piece, 5, True)
+        recur(s, piece, 5, 5)
     elif p == 6:
-        recur(s, piece, 6, True)
+        recur(s, piece, 6, 6)
     elif p == 7:
-        recur(s, piece, 7, True)
+        recur(s, piece, 7, 7)
     elif p == 8:
-        recur(s, piece, 8, True)
+        recur(s, piece, 8, 8)
     else:
-        recur(s, piece, p, False)
+        recur(s, piece, p, 6)
 
 
 cdef void simulate(real* moments, Simulation* s, Py_ssize_t group) noexcept nogil:
