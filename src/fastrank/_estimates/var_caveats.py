@@ -1,7 +1,6 @@
 """When the limit laws of the cointegration tests are not to be trusted."""
 
 from fastrank._estimates.var_model import VarModel
-from fastrank._support.errors import warn
 
 OTHER_LAW = (
     "exog_coint changes the limit law, and the p-values and critical values ignore that: they tend to reject too "
@@ -20,11 +19,13 @@ def observations_needed(model: VarModel, corrected: bool = False) -> float:
     return 4.6 * n**0.85 * ((0 if corrected else n * (lags - 0.35)) + other_terms - 1)
 
 
-def warn_of_small_sample(model: VarModel, corrected: bool = False) -> None:
-    needed = observations_needed(model, corrected)
+def caveats(model: VarModel, corrected: bool = False) -> list[str]:
+    """What to warn of, for a test that reads the limit laws."""
+    found, needed = [], observations_needed(model, corrected)
     if model.nobs < needed:
-        warn(
+        found.append(
             f"{model.nobs} observations are too few for the asymptotic test of {model.n} series with lags={model.lags} "
             f"and these terms. Below about {needed:.0f}, it rejects a true rank 10% of the time or more at a nominal "
             "5%. Use johansen_bootstrap()."
         )
+    return [*found, OTHER_LAW] if model.exog_coint else found

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastrank._support.arrays import all_finite
 from fastrank._support.batches import Shape, members
 from fastrank._support.checks import check_choice, check_integer
 from fastrank._support.errors import InputError
@@ -72,7 +71,7 @@ class VarModel(NamedTuple):
     @property
     def n(self) -> int:
         """The number of series."""
-        return self.y.width
+        return self.y.values.shape[-1]
 
     @property
     def m(self) -> int:
@@ -188,11 +187,6 @@ def side_by_side(parts: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.broadcast_to(part, (*leading, part.shape[-1])) for part in parts], axis=-1)
 
 
-def _is_plain(y: Any) -> bool:
-    """Reading a clean matrix in the general way would take as long as testing it."""
-    return type(y) is np.ndarray and y.ndim == 2 and y.dtype == float and y.size > 0 and all_finite(y)
-
-
 def read_specification(
     y: Any,
     deterministic: Any,
@@ -207,8 +201,6 @@ def read_specification(
     """Everything but the lags, which it leaves at 1. With `screen=False`, NaN and infinity may stay in the data."""
     deterministic = check_choice(deterministic, "deterministic", CASES)
     seasons = check_integer(seasons, "seasons")
-    if exog is None and exog_coint is None and type(missing) is str and missing == "raise" and _is_plain(y):
-        return VarModel(Columns(y, "y"), 1, deterministic, seasons)
     optional = {"exog": exog, "exog_coint": exog_coint}
     sample = read_sample({"y": y}, optional, data=data, missing=missing, time_series=True, screen=screen)
     exog, exog_coint = map(sample.columns.get, optional)

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from fastrank._distributions.cointegration import MAX_TRENDS
-from fastrank._estimates.var_caveats import OTHER_LAW, warn_of_small_sample
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
-from fastrank._estimates.var_model import VarModel, read_specification
-from fastrank._models.johansen_result import TESTS, JohansenResult, Options
-from fastrank._models.johansen_statistics import Statistics, at_chosen_lags, statistics_of
+from fastrank._estimates.var_model import read_specification
+from fastrank._models.johansen_direct import direct_test
+from fastrank._models.johansen_result import TESTS, JohansenResult, shared_fields
+from fastrank._models.johansen_statistics import at_chosen_lags, statistics_of
 from fastrank._models.saikkonen_lutkepohl import adjusted_statistics, check_adjustable
 from fastrank._support.batches import report_failures
 from fastrank._support.checks import check_choice, check_flag
-from fastrank._support.errors import warn
 from fastrank._support.limits import check_limit
 from fastrank._support.workers import Workers, check_workers
 
@@ -83,6 +82,10 @@ def johansen(
     Johansen (1995), Likelihood-Based Inference in Cointegrated Vector Autoregressive Models.
     Saikkonen and Lutkepohl (2000), Journal of Business & Economic Statistics 18, 451-464.
     """
+    if type(y) is np.ndarray and exog is exog_coint is max_lags is None and type(workers) is int and workers == 1:
+        result = direct_test(y, lags, deterministic, seasons, small_sample, test, missing)
+        if result is not None:
+            return result
     lags, corrected = check_lags(lags, max_lags), check_flag(small_sample, "small_sample")
     model = read_specification(y, deterministic, seasons, exog, exog_coint, data, missing)
     model = largest_candidate(model, lags, max_lags)
@@ -99,23 +102,3 @@ def johansen(
         raise refusal(model._replace(lags=found.lags))
     fields = shared_fields(model, found, lags, corrected, test)
     return JohansenResult(**fields, vectors=found.vectors, loadings=found.loadings, names=model.level_names)
-
-
-def shared_fields(
-    model: VarModel, found: Statistics, lags: int | str, corrected: bool, test: str = "johansen"
-) -> dict[str, Any]:
-    """The fields that every result has, after warning of what makes their laws doubtful."""
-    if isinstance(lags, str):
-        model = model._replace(lags=round(np.mean(found.lags)) if np.size(found.lags) else 1)
-    warn_of_small_sample(model, corrected)
-    if model.exog_coint:
-        warn(OTHER_LAW)
-    options = Options(lags if isinstance(lags, str) else None, corrected, model.extras, bool(model.exog_coint), test)
-    return {
-        "trace": found.trace,
-        "maxeig": found.maxeig,
-        "nobs": model.rows - found.lags,
-        "lags": found.lags,
-        "deterministic": model.deterministic,
-        "_options": options,
-    }

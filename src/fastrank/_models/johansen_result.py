@@ -1,15 +1,17 @@
 """The result of Johansen's test, which scans and rolling windows extend."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastrank._distributions.cointegration import CointegrationLaw
-from fastrank._estimates.var_caveats import OTHER_LAW
-from fastrank._estimates.var_model import CASES
+from fastrank._estimates.var_caveats import OTHER_LAW, caveats
+from fastrank._estimates.var_model import CASES, VarModel
 from fastrank._inference.select_rank import first_not_rejected
-from fastrank._models.johansen_statistics import effective_size
+from fastrank._models.johansen_statistics import Statistics, effective_size
 from fastrank._support.checks import check_choice, check_level
+from fastrank._support.errors import warn
 from fastrank._support.results import Result, lazy
 from fastrank._support.tables import Table, member_columns
 
@@ -70,8 +72,7 @@ class JohansenTests(Result):
         return first_not_rejected(getattr(self, f"{_check_statistic(statistic)}_pvalues"), check_level(alpha))
 
     def _law(self, statistic: str) -> CointegrationLaw:
-        trends = np.arange(self.trace.shape[-1], 0, -1)
-        return CointegrationLaw(trends, self.deterministic, statistic, TESTS[self._options.test])
+        return _laws(self.trace.shape[-1], self.deterministic, statistic, self._options.test)
 
     def _describe(self) -> list[str]:
         """The sample, and what the case assumes."""
@@ -83,6 +84,12 @@ class JohansenTests(Result):
     def _notes(self) -> list[str]:
         corrected = ["The statistics have Reinsel and Ahn's small-sample correction."] * self._options.corrected
         return corrected + [OTHER_LAW] * self._options.other_law
+
+
+@cache
+def _laws(n: int, deterministic: str, statistic: str, test: str) -> CointegrationLaw:
+    """Of the ranks 0 to n - 1."""
+    return CointegrationLaw(np.arange(n, 0, -1), deterministic, statistic, TESTS[test])
 
 
 def _check_statistic(statistic: Any) -> str:
@@ -141,3 +148,23 @@ class JohansenResult(JohansenTests):
         above = [f"H0: at most `rank` cointegrating relations among {', '.join(self.names[:n])}.", *self._describe()]
         title = f"{_TITLES[self._options.test]} test of the cointegration rank"
         return Table(title, above, member_columns(batch, columns, n), below, _HEADERS)
+
+
+def specification_fields(
+    model: VarModel, orders: Any, lags: int | str, corrected: bool, test: str = "johansen"
+) -> dict[str, Any]:
+    """`lags` is what the user asked for, and `orders` what each member got."""
+    options = Options(lags if isinstance(lags, str) else None, corrected, model.extras, bool(model.exog_coint), test)
+    return {"nobs": model.rows - orders, "lags": orders, "deterministic": model.deterministic, "_options": options}
+
+
+def shared_fields(
+    model: VarModel, found: Statistics, lags: int | str, corrected: bool, test: str = "johansen"
+) -> dict[str, Any]:
+    """The fields of `JohansenTests` but the names, after warning of what makes its laws doubtful."""
+    if isinstance(lags, str):
+        model = model._replace(lags=round(np.mean(found.lags)) if np.size(found.lags) else 1)
+    for caveat in caveats(model, corrected):
+        warn(caveat)
+    fields = specification_fields(model, found.lags, lags, corrected, test)
+    return {"trace": found.trace, "maxeig": found.maxeig, **fields}

@@ -11,9 +11,8 @@ from fastrank._distributions.cointegration import MAX_TRENDS
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import VarModel, check_orientation, read_specification
-from fastrank._models.johansen import shared_fields
 from fastrank._models.johansen_parts import JobFor, run_kernel, run_with_criterion, solve_parts
-from fastrank._models.johansen_result import JohansenResult
+from fastrank._models.johansen_result import JohansenResult, shared_fields
 from fastrank._models.johansen_statistics import answer_shapes, cost_of, effective_size
 from fastrank._support.batches import report_failures
 from fastrank._support.checks import check_flag, check_integer

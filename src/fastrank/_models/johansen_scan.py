@@ -8,7 +8,7 @@ from fastrank._core.codes import Status
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import VarModel, check_orientation, read_specification
-from fastrank._models.johansen import shared_fields
+from fastrank._models.johansen_result import shared_fields
 from fastrank._models.scan_groups import read_groups
 from fastrank._models.scan_result import JohansenScan
 from fastrank._models.scan_statistics import Scan, of_columns

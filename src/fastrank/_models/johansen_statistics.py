@@ -44,6 +44,15 @@ def cost_of(n: int, width: int, nobs: int) -> float:
     return width * width * (nobs + width) + 60 * n**3 + 500
 
 
+def _suits_lanes(model: VarModel) -> bool:
+    return model.n <= LARGEST_FOR_JACOBI and model.width <= _WIDEST_FOR_LANES
+
+
+def is_small(model: VarModel) -> bool:
+    """Whether one call of the widest build serves the model, and soon enough for Ctrl-C."""
+    return _suits_lanes(model) and cost_of(model.n, model.width, model.nobs) <= LONG_CALL
+
+
 def statistics_of(model: VarModel, corrected: bool = False, workers: Workers = 1) -> Statistics:
     """At the model's own order."""
     layout, n, m, width, nobs = model.layout, model.n, model.m, model.width, model.nobs
@@ -53,7 +62,7 @@ def statistics_of(model: VarModel, corrected: bool = False, workers: Workers = 1
         answers = run_batched(johansen.batch, (layout, scale), inputs, answer_shapes(model), cost=cost, workers=workers)
         return Statistics._make([*answers, model.lags])
     trace, maxeig, vectors, loadings = np.empty(n), np.empty(n), np.empty((m, n)), np.empty((n, n))
-    rows = 1 if n > LARGEST_FOR_JACOBI or width > _WIDEST_FOR_LANES else nobs
+    rows = nobs if _suits_lanes(model) else 1
     job = partial(johansen.single, rows, layout, scale, *model.arrays, trace, maxeig, vectors, loadings, None)
     status = run_interruptibly(job) if cost > LONG_CALL else job()
     return Statistics(trace, maxeig, vectors, loadings, status, model.lags)

@@ -1,0 +1,62 @@
+"""The short way to test one plain array, as a user's loop does again and again.
+
+Reading the arguments takes ten times as long as a small test, so what follows from the array's shape and the options
+is worked out once. Whatever is unusual, or fails, goes the general way.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastrank._core import johansen
+from fastrank._estimates.var_caveats import caveats
+from fastrank._estimates.var_lags import check_lags, largest_candidate
+from fastrank._estimates.var_model import read_specification
+from fastrank._models.johansen_result import JohansenResult, specification_fields
+from fastrank._models.johansen_statistics import effective_size, is_small
+from fastrank._support.checks import check_flag
+from fastrank._support.errors import warn
+
+
+class _Prepared(NamedTuple):
+    arguments: tuple[Any, ...]  # The kernel's, up to y.
+    n: int
+    m: int
+    fields: dict[str, Any]
+    caveats: list[str]
+
+
+@lru_cache(maxsize=256, typed=True)
+def _prepare(
+    shape: tuple[int, ...], dtype: Any, lags: Any, deterministic: Any, seasons: Any, small_sample: Any, *others: Any
+) -> _Prepared | None:
+    if len(shape) != 2 or dtype != np.float64 or isinstance(lags, str) or others != ("johansen", "raise"):
+        return None
+    lags, corrected = check_lags(lags, None), check_flag(small_sample, "small_sample")
+    model = read_specification(
+        np.broadcast_to(0.0, shape), deterministic, seasons, None, None, None, "raise", screen=False
+    )
+    model = largest_candidate(model, lags, None)
+    if not is_small(model):
+        return None
+    arguments = model.nobs, model.layout, effective_size(model.nobs, model.n, lags, corrected)
+    fields = specification_fields(model, lags, lags, corrected) | {"names": model.level_names}
+    return _Prepared(arguments, model.n, model.m, fields, caveats(model, corrected))
+
+
+def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
+    """`options` are those of `johansen`: lags, deterministic, seasons, small_sample, test and missing."""
+    try:
+        prepared = _prepare(y.shape, y.dtype, *options)
+    except TypeError:  # An option that has no hash.
+        return None
+    if prepared is None:
+        return None
+    arguments, n, m, fields, doubts = prepared
+    trace, maxeig, vectors, loadings = np.empty(n), np.empty(n), np.empty((m, n)), np.empty((n, n))
+    if johansen.single(*arguments, np.ascontiguousarray(y), None, None, trace, maxeig, vectors, loadings, None):
+        return None
+    for doubt in doubts:
+        warn(doubt)
+    return JohansenResult(trace=trace, maxeig=maxeig, vectors=vectors, loadings=loadings, **fields)
