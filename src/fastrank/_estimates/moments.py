@@ -102,8 +102,8 @@ class MomentEstimate(MatrixEstimate):
         counts, statuses, causes = zip(
             *(screen(Design((part,), center, part.values.shape[:-2])) for part in parts), strict=True
         )
-        self._ceiling = np.minimum(counts[0], counts[-1])  # No sample's matrix has a higher rank.
-        self._collinear = (counts[0] < parts[0].width) | (counts[-1] < parts[-1].width)
+        self._ceiling = np.broadcast_to(np.minimum(counts[0], counts[-1]), batch)  # No sample has a higher rank.
+        self._collinear = np.broadcast_to((counts[0] < parts[0].width) | (counts[-1] < parts[-1].width), batch)
         if cause := causes[0] or causes[-1]:
             named = {code: f"{cause}. {MOMENT_CAUSES[code]}" for code in (DEGENERATE, Status.SINGULAR)}
             self._causes = MOMENT_CAUSES | named
@@ -133,9 +133,7 @@ class MomentEstimate(MatrixEstimate):
         member, batch = copy.copy(self), self._batch_shape
         member._batch_shape, member._failures, member._products = (), None, self._products.member(place)
         member._matrix = members(self._matrix, 2, batch, place, place + 1)[0]
-        member._ceiling, member._collinear = (
-            np.broadcast_to(part, batch).flat[place] for part in (self._ceiling, self._collinear)
-        )
+        member._ceiling, member._collinear = self._ceiling.flat[place], self._collinear.flat[place]
         estimator = self._covariance.estimator.member(batch, place)
         member._covariance = ScoreCovariance(member._products.scores, estimator, *self.shape, ())
         return member

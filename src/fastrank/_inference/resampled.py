@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,13 @@ from fastrank._support.resampling import (
     resampled_critical_value,
     resampled_pvalue,
     run_sampler,
+    run_short_samplers,
 )
 from fastrank._support.results import Result, lazy
 from fastrank._support.tables import Table, member_columns
-from fastrank._support.workers import Workers, check_workers
+from fastrank._support.workers import Workers, check_workers, run_chunks
+
+_SHORT_MEMBER = 5e7  # Operations below which workers take whole members, as dividing one would cost more than it saves.
 
 
 class BootstrapResult(Result):
@@ -83,19 +87,24 @@ def draw_for_members(
     """Draws (..., replicates) from independent streams for each member with a statistic, and the scheme in words."""
     count, source, workers = math.prod(statistic.shape), generator(rng), check_workers(workers)
     check_limit(count * multipliers.count, MAX_RESAMPLES, "n_resamples times the size of the batch")
-    draws, scheme = np.empty((count, multipliers.count)), "the bootstrap"
-    with closing(Progress(draws.size, progress if count > 1 else False)) as bar:
-        for place, value in enumerate(statistic.flat):
-            key = draw_key(source)
-            if np.isnan(value):
-                draws[place] = np.nan
-            else:
-                sampler = sampler_for(place)
-                own_bar, scheme = progress if count == 1 else False, sampler.description
-                run_sampler(
-                    sampler, multipliers, key, workers=workers, progress=own_bar, reduce=reduce, out=draws[place]
-                )
-            bar.advance(multipliers.count)
+    draws, keys = np.full((count, multipliers.count), np.nan), [draw_key(source) for _ in range(count)]
+    places, sampler_for = np.flatnonzero(~np.isnan(statistic)).tolist(), lru_cache(1)(sampler_for)
+
+    def job_for(start: int, stop: int) -> Callable[[], list[np.ndarray]]:
+        return partial(run_short_samplers, [(sampler_for(p), keys[p]) for p in places[start:stop]], multipliers)
+
+    with closing(Progress(len(places) * multipliers.count, progress if count > 1 else False)) as bar:
+        cost = sampler_for(places[0]).cost * multipliers.count if places else math.inf
+        if count > 1 and reduce is None and cost < _SHORT_MEMBER:
+            for start, stop, rows in run_chunks(job_for, len(places), cost=cost, workers=workers, step=1, largest=16):
+                draws[places[start:stop]] = rows
+                bar.advance((stop - start) * multipliers.count)
+        else:
+            options: dict[str, Any] = {"workers": workers, "progress": progress if count == 1 else False}
+            for place in places:
+                run_sampler(sampler_for(place), multipliers, keys[place], reduce=reduce, out=draws[place], **options)
+                bar.advance(multipliers.count)
+    scheme = sampler_for(places[-1]).description if places else "the bootstrap"
     draws = draws.reshape(*statistic.shape, multipliers.count)
     report_failed_draws(statistic, draws)
     return draws, scheme

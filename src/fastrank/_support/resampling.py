@@ -111,6 +111,14 @@ def run_sampler(
     return out
 
 
+def run_short_samplers(samplers: list[tuple[Sampler, int]], multipliers: Multipliers) -> list[np.ndarray]:
+    """All the replicates of each sampler, from its key, in one call of its kernel."""
+    given = None if multipliers.given is None else np.ascontiguousarray(multipliers.given)
+    return [
+        _draw(sampler, multipliers.count, RandomSource(key, 0, multipliers.kind, given)) for sampler, key in samplers
+    ]
+
+
 def count_at_least(draws: np.ndarray, bound: Any) -> np.ndarray:
     """Along the last axis, a piece at a time so that memory stays flat. NaN counts as at least anything."""
     below, bound = np.zeros(draws.shape[:-1], dtype=np.int64), np.asarray(bound)[..., None]
