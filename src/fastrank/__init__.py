@@ -2,7 +2,7 @@
 
 from fastrank import datasets, linalg
 from fastrank._distributions.cointegration import johansen_critical_value, johansen_pvalue
-from fastrank._estimates.covariances import HAC, Cluster, FixedB
+from fastrank._estimates.covariances import HAC, Cluster, FixedB, West
 from fastrank._estimates.hankel import hankel
 from fastrank._estimates.long_run_matrix import long_run_covariance
 from fastrank._estimates.matrix import MatrixEstimate
@@ -18,6 +18,8 @@ from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
 from fastrank._inference.wald_result import WaldResult
 from fastrank._inference.wald_test import wald_test
+from fastrank._models.identification import identification
+from fastrank._models.identification_result import IdentificationResult
 from fastrank._models.johansen import johansen
 from fastrank._models.johansen_bootstrap import JohansenBootstrapResult, johansen_bootstrap
 from fastrank._models.johansen_result import JohansenResult
@@ -37,6 +39,7 @@ __all__ = [
     "ChenFangResult",
     "Cluster",
     "FixedB",
+    "IdentificationResult",
     "InferenceWarning",
     "InputError",
     "JohansenBootstrapResult",
@@ -51,12 +54,14 @@ __all__ = [
     "RankTestResult",
     "Regularizer",
     "WaldResult",
+    "West",
     "__version__",
     "bootstrap_test",
     "chen_fang",
     "cross_moment",
     "datasets",
     "hankel",
+    "identification",
     "johansen",
     "johansen_bootstrap",
     "johansen_critical_value",

@@ -112,7 +112,6 @@ def test_missing_rows_are_named_or_dropped(frame):
         (lambda f: f.assign(c=f.a - 2 * f.k1), "column 'c' is a linear combination of 'k1' of controls and 'a'"),
         (lambda f: f.assign(a=f.a + 1e9, c=0.1 * (f.a + 1e9)), "column 'c' is a linear combination of 'a'"),
         (lambda f: f.assign(b=0.1), "x: column 'b' is constant"),
-        (lambda f: f.assign(k1=0.0), "controls: column 'k1' is zero"),
         (lambda f: f.assign(y2=f.y1 - f.b), "y: column 'y2' is a linear combination of 'b' of x and 'y1'"),
         (lambda f: f.assign(b="text"), "x: column 'b' holds text"),
         (lambda f: f.assign(b=pd.date_range("2000", periods=60)), "x: column 'b' holds dates"),

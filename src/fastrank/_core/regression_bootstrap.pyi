@@ -1,16 +1,14 @@
 """The wild bootstrap of a regression."""
 
+from typing import Any
+
 from fastrank._core.codes import Array, Plan, RandomSource
 
 def wild(
     count: int,
     plan: Plan,
     source: RandomSource,
-    nobs: int,
-    k: int,
-    robust: bool,
-    basis: Array,
-    residuals: Array,
+    scheme: Any,
     centre: Array,
     x_root: Array,
     x_factor: Array,

@@ -1,80 +1,82 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, binding=False, infer_types=False
-"""The wild bootstrap of a regression: resample, estimate again, decompose and test, in one loop.
-
-The regressors are fixed, so they come as an orthonormal basis Z, whose last m columns span x after the controls. A
-replicate is y = fit + w E. Its coefficients on Z move by D = Z'(w E), and its residuals are w E - Z D.
-"""
+"""The wild bootstrap of a regression: resample, estimate again, decompose and test, in one loop."""
 
 include "algorithms/base.pxi"
+include "algorithms/indices.pxi"
 include "algorithms/random.pxi"
 include "algorithms/plug_in.pxi"
 include "algorithms/weighted_sums.pxi"
 include "algorithms/score_moments.pxi"
+include "algorithms/dependent_scores.pxi"
+include "algorithms/moving_average.pxi"
+include "algorithms/repeated_rows.pxi"
+include "algorithms/fixed_effects.pxi"
+include "algorithms/wild_replicate.pxi"
 
 
-cdef struct Replicate:
-    Py_ssize_t nobs, k, n, m
-    const double* basis  # Z, nobs x k.
-    const double* residuals  # E, nobs x n.
-    real* x_root  # (X'X)^-1 = x_root x_root'.
-    real* multipliers
-    real* shift  # D, k x n.
-    real* work
+cdef int open_replicate(Replicate* r, scheme, list owner, const Bases* widest) except -1:
+    """From a `Scheme` of _estimates/wild.py."""
+    cdef Py_ssize_t n = widest.n, m = widest.m, k = scheme.basis.shape[1], items = scheme.items, units = scheme.units
+    r.layout = scheme.layout
+    r.robust = scheme.robust
+    r.serial_fit = scheme.orders is not None
+    r.items, r.units, r.k, r.n, r.m = items, units, k, n, m
+    cdef Py_ssize_t rows = items * m if r.layout == BY_CELL else items
+    cdef Py_ssize_t leaked = 0 if scheme.leaks is None else (rows + units * n) * n
+    r.basis = doubles(scheme.basis, rows * k)
+    r.residuals = doubles(scheme.residuals, rows * n)
+    r.unit_of = indices(scheme.unit_of, items, units)
+    r.copies = doubles(scheme.copies, items)
+    r.unit_shifts = doubles(scheme.unit_shifts, k * n * units)
+    r.unit_squares = doubles(scheme.unit_squares, n * n * units)
+    r.leaks = doubles(scheme.leaks, leaked * units)
+    if k < m or (r.unit_of == NULL and units != items):
+        raise ValueError("a kernel got an impossible scheme")
+    open_effects(&r.effects, scheme.effects, owner, items)
+    open_dependence(&r.dependence, scheme.dependence, owner, items, widest.a * widest.b)
+    if r.serial_fit:
+        r.moving_average = moving_average_of(scheme.orders, items, n)
+    r.multipliers = reserve(owner, 2 * units)
+    r.variances = r.multipliers + units
+    r.shift = reserve(owner, (k + n) * n)
+    r.total = r.shift + k * n
+    r.stored = reserve(owner, items * n if r.layout == STORED else leaked)
+    r.work = reserve(owner, replicate_room(r, widest.a, widest.b))
+    return 0
 
 
-cdef void robust_covariance(real* out, const Replicate* r, const Bases* bases) noexcept nogil:
-    """The covariance of vec(N'BM), from the replicate's own residuals."""
-    cdef Py_ssize_t a = bases.a, b = bases.b, k = r.k, n = r.n, m = r.m, piece, start, rows, t, i
-    cdef real* fitted = r.work
-    cdef real* right = fitted + k * a
-    cdef real* sums = right + b * m
-    cdef real* u = sums + triangle(a) * triangle(b)
-    cdef real* v = u + SCORE_ROWS * a
-    times_transposed(fitted, r.shift, bases.left, k, n, a)
-    times(right, bases.right, r.x_root, b, m, m)
-    fill(sums, triangle(a) * triangle(b), 0)
-    for piece in range((r.nobs + SCORE_ROWS - 1) // SCORE_ROWS):
-        start = piece * SCORE_ROWS
-        rows = min(<Py_ssize_t>SCORE_ROWS, r.nobs - start)
-        multiply_shared(u, r.residuals + start * n, bases.left, rows, a, Product(a, n, 1, 1, n, n, ASSIGN))
-        for i in range(a):
-            for t in range(rows):
-                u[t * a + i] = u[t * a + i] * r.multipliers[start + t]
-        multiply_shared(u, r.basis + start * k, fitted, rows, a, Product(a, k, 1, a, 1, k, SUBTRACT))
-        multiply_shared(v, r.basis + start * k + k - m, right, rows, b, Product(b, k, 1, 1, m, m, ASSIGN))
-        add_score_moments(sums, u, a, v, b, rows, v + SCORE_ROWS * b)
-    expand_score_moments(out, sums, a, b)
+cdef void evaluate_homoskedastic(Test* test, const real* y_cov, const Replicate* r, const real* eye) noexcept nogil:
+    """In the coordinates of the orthonormal basis, as projecting (X'X)^-1 would lose digits."""
+    cdef real* right = test.bases.right
+    times(r.work, right, r.x_root, test.bases.b, r.m, r.m)
+    test.bases.right = r.work
+    evaluate_kronecker(test, y_cov, eye)
+    test.bases.right = right
 
 
-def wild(
-    Py_ssize_t count, plan, source, Py_ssize_t nobs, Py_ssize_t k, bint robust,
-    basis, residuals, centre, x_root, x_factor, values,
-):
+def wild(Py_ssize_t count, plan, source, scheme, centre, x_root, x_factor, values):
     cdef list owner = []
     cdef Test test
     cdef bint dense = plan[3] == CDA
-    open_test(&test, plan, owner, dense, not robust and not dense)
-    cdef Py_ssize_t n = test.bases.n, m = test.bases.m, group, i
-    if k < m:
-        raise ValueError("the basis has fewer columns than the matrix")
-    cdef Py_ssize_t a = n if dense else test.bases.a, b = m if dense else test.bases.b
-    cdef Py_ssize_t room = k * a + b * m + SCORE_ROWS * (a + b + triangle(a) + triangle(b)) + triangle(a) * triangle(b)
-    cdef Replicate r = Replicate(
-        nobs, k, n, m, doubles(basis, nobs * k), doubles(residuals, nobs * n), broadcast(owner, x_root, m * m),
-        reserve(owner, nobs), reserve(owner, k * n), reserve(owner, room if robust else 0),
-    )
-    cdef Resampling resampling = resampling_of(source, count, nobs)
+    open_test(&test, plan, owner, dense, not scheme.robust and not dense)
+    cdef Py_ssize_t n = test.bases.n, m = test.bases.m, draws = scheme.draws, group, i
+    cdef Bases whole = Bases(reserve(owner, n * n), reserve(owner, m * m), n, m, n, m)
+    cdef Replicate r
+    open_replicate(&r, scheme, owner, &whole if dense else &test.bases)
+    if draws != r.units if r.copies == NULL else draws not in (0, scheme.copies.sum()):
+        raise ValueError("a kernel got the wrong number of multipliers")
+    r.x_root = broadcast(owner, x_root, m * m)
+    cdef Resampling resampling = resampling_of(source, count, draws)
     cdef Batch value_out = batch_of(values, count, value_size(&test), True)
     cdef const double* mean = doubles(centre, n * m)
+    cdef real* drawn = r.multipliers if r.copies == NULL else reserve(owner, draws) if draws else NULL
     cdef real* columns = broadcast(owner, x_factor, m * m)
     cdef real* x_cov = reserve(owner, m * m)
-    cdef real* squares = reserve(owner, nobs)
-    cdef real* total = reserve(owner, n * n)
     cdef real* y_cov = reserve(owner, n * n)
     cdef real* rows = reserve(owner, n * n)
     cdef real* matrix = reserve(owner, n * m)
     cdef real* cov = reserve(owner, n * m * n * m if dense else 0)
-    cdef Bases whole = Bases(reserve(owner, n * n), reserve(owner, m * m), n, m, n, m)
+    cdef bint needs_metric = not r.robust or test.method == RSD or dense
     cdef real status = splat(OK)
     cdef Stream stream
     with nogil:
@@ -82,27 +84,25 @@ def wild(
         identity(whole.right, m)
         times_transposed(x_cov, r.x_root, r.x_root, m, m, m)
         for group in range(groups(count)):
-            next_multipliers(r.multipliers, &resampling, group, &stream)
-            weighted_crossing(r.shift, r.multipliers, Crossing(r.basis, r.residuals, k, n, nobs))
-            multiply(matrix, r.shift + (k - m) * n, r.x_root, n, m, Product(m, 1, n, 1, m, m, ASSIGN))
+            next_multipliers(drawn, &resampling, group, &stream)
+            if r.copies != NULL:
+                multipliers_of_copies(r.multipliers, r.variances, r.copies, r.items, drawn, resampling.kind, &stream)
+            move(&r, needs_metric and (group == 0 or resampling.kind != RADEMACHER))
+            multiply(matrix, r.shift + (r.k - m) * n, r.x_root, n, m, Product(m, 1, n, 1, m, m, ASSIGN))
             for i in range(n * m):
                 matrix[i] = matrix[i] + mean[i]
             if test.symmetric:
                 symmetrise(matrix, m, 1)
-            if not robust or test.method == RSD or dense:
-                if group == 0 or resampling.kind != RADEMACHER:
-                    for i in range(nobs):
-                        squares[i] = r.multipliers[i] * r.multipliers[i]
-                    weighted_crossing(total, squares, Crossing(r.residuals, r.residuals, n, n, nobs))
-                transposed_times(y_cov, r.shift, r.shift, n, k, n)
+            if needs_metric:
+                transposed_times(y_cov, r.shift, r.shift, n, r.k, n)
                 for i in range(n * n):
-                    y_cov[i] = (total[i] - y_cov[i]) * (1.0 / nobs)
+                    y_cov[i] = (r.total[i] - y_cov[i]) * (1.0 / test.nobs)
                 status = whitener(rows, y_cov, n)
                 if test.symmetric:
                     share_metric(rows, columns, m)
             if dense:
-                if robust:
-                    robust_covariance(cov, &r, &whole)
+                if r.robust:
+                    replicate_covariance(cov, &r, &whole)
                 else:
                     kronecker_product(cov, x_cov, m, y_cov, n)
                 if test.symmetric:
@@ -111,10 +111,10 @@ def wild(
             test.status = first_failure(status, test.status)
             if dense:
                 evaluate_dense(&test, cov)
-            elif robust:
-                robust_covariance(test.cov, &r, &test.bases)
+            elif r.robust:
+                replicate_covariance(test.cov, &r, &test.bases)
                 evaluate(&test)
             else:
-                evaluate_kronecker(&test, y_cov, x_cov)
+                evaluate_homoskedastic(&test, y_cov, &r, whole.right)
             conclude(&test)
             store(&value_out, test.value, group)

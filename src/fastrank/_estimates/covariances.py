@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from fastrank._distributions.kernels import KERNELS
 from fastrank._estimates.long_run import KernelEstimator
+from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Robust
-from fastrank._support.checks import check_choice, check_positive
+from fastrank._support.checks import check_choice, check_integer, check_positive
 from fastrank._support.errors import InputError
 from fastrank._support.sample import Sample
 
@@ -20,7 +23,8 @@ class Cluster:
     Parameters
     ----------
     groups, second
-        A label of any type for each row, or with ``data=`` the name of a column.
+        A label of any type for each row, or with ``data=`` the name of a column. The covariance sums the outer
+        products of the clusters' scores; two-way, it is S(groups) + S(second) - S(their intersection).
     """
 
     __module__ = "fastrank"
@@ -73,11 +77,32 @@ class FixedB:
             raise InputError(f"b is {self.b}, but it is the bandwidth's share of the sample, so at most 1.")
 
 
-Cov: TypeAlias = str | Cluster | HAC | FixedB
+@dataclass(frozen=True)
+class West:
+    """Errors are a moving average of known order, and may be heteroskedastic (West 1997). Rows must be in time order.
+
+    The residuals are fitted as e_t = eps_t + Theta_1 eps_(t-1) + ... + Theta_q eps_(t-q), by Durbin's (1959) method.
+    The scores' covariance is then T / (T - q) times the sum of d_t d_t', for d_t = sum_j x_(t+j) (x) Theta_j eps_t.
+    Unlike a kernel, this weights no lag down, and it is still positive semidefinite.
+
+    Parameters
+    ----------
+    order
+        q. Forecast errors h steps ahead have order h - 1, and order 0 is the same as ``"robust"``.
+    """
+
+    __module__ = "fastrank"
+    order: int
+
+    def __post_init__(self) -> None:
+        check_integer(self.order, "order")
+
+
+Cov: TypeAlias = str | Cluster | HAC | FixedB | West
 
 
 def check_cov(cov: Any) -> Cov:
-    if not isinstance(cov, Cluster | HAC | FixedB):
+    if not isinstance(cov, Cluster | HAC | FixedB | West):
         check_choice(cov, "cov", ("iid", "robust"), "an instance of Cluster, HAC, FixedB or West")
     return cov
 
@@ -91,10 +116,10 @@ def cov_labels(cov: Cov) -> dict[str, Any]:
 
 def is_serial(cov: Cov) -> bool:
     """Whether the order of the rows matters."""
-    return isinstance(cov, HAC | FixedB)
+    return isinstance(cov, HAC | FixedB | West)
 
 
-def bind(cov: Cov, sample: Sample, rows: slice = slice(None)) -> Estimator:
+def bind(cov: Cov, sample: Sample, rows: slice = slice(None), frequencies: np.ndarray | None = None) -> Estimator:
     """The estimator for these rows of the sample."""
     nobs = len(range(sample.nobs)[rows])
     if isinstance(cov, Cluster):
@@ -104,4 +129,6 @@ def bind(cov: Cov, sample: Sample, rows: slice = slice(None)) -> Estimator:
         return KernelEstimator(_KERNEL_NAMES[cov.kernel], nobs, cov.bandwidth)
     if isinstance(cov, FixedB):
         return KernelEstimator(_KERNEL_NAMES[cov.kernel], nobs, cov.b * nobs, fixed=True)
-    return Homoskedastic() if cov == "iid" else Robust()
+    if isinstance(cov, West) and cov.order:
+        return WestEstimator(int(cov.order), nobs)
+    return Homoskedastic(frequencies) if cov == "iid" else Robust(frequencies)

@@ -1,18 +1,22 @@
 """The triangular factor of a data matrix, read some rows at a time, and the columns that it shows to be collinear."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastrank._core import data_moments
 from fastrank._support.batches import Shape, members
+from fastrank._support.interrupts import LONG_CALL, run_interruptibly
 from fastrank._support.sample import Columns
 from fastrank.linalg._metric import whitener
 
 COLLINEAR = 1e-9  # A column is collinear if earlier ones leave less than this share of its length.
 _WELL_CONDITIONED = 1e4  # The largest variance inflation at which moments still give eleven digits.
 _NUMBERS_PER_BLOCK = 1 << 16
+_WIDEST_PANEL = 64  # Past this many columns, BLAS on copied blocks is faster than the kernels.
 
 
 class Design(NamedTuple):
@@ -24,6 +28,8 @@ class Design(NamedTuple):
     parts: tuple[Columns, ...]
     constant: bool
     batch_shape: Shape
+    roots: np.ndarray | None = None  # Of the weights: each row is multiplied by its own.
+    noise: np.ndarray | None = None  # Where fixed effects were removed, the error that this leaves in each column.
 
     @property
     def nobs(self) -> int:
@@ -42,13 +48,29 @@ class Design(NamedTuple):
                 origin = part.values[..., :1, :] if self.constant else 0.0
                 np.subtract(part.values[..., rows, :], origin, out=block[..., place : place + part.width])
                 place += part.width
+            if self.roots is not None:
+                block *= self.roots[rows, None]
             yield rows, block
+
+    def suits_kernels(self) -> bool:
+        usable = all(p.values.size and p.values.flags.aligned and p.values.dtype == np.float64 for p in self.parts)
+        return usable and self.width <= _WIDEST_PANEL
+
+    def accumulate(self, kernel: Callable[..., None], batch: Shape, side: int, *operands: Any) -> np.ndarray:
+        """The square matrix that a kernel sums over the rows, for each member of `batch`."""
+        arrays = [part.values for part in self.parts]
+        arrays = [array if array.ndim == 2 else np.broadcast_to(array, batch + array.shape[-2:]) for array in arrays]
+        count, totals = math.prod(batch), np.zeros((*batch, side, side))
+        job = partial(kernel, self.nobs, count, (arrays, self.constant, self.roots), *operands, totals)
+        run_interruptibly(job) if count * self.nobs * (self.width**2 + side**2) > LONG_CALL else job()
+        return totals
 
     def member(self, place: int) -> "Design":
         parts = (
             part._replace(values=members(part.values, 2, self.batch_shape, place, place + 1)[0]) for part in self.parts
         )
-        return Design(tuple(parts), self.constant, ())
+        noise = None if self.noise is None else members(self.noise, 1, self.batch_shape, place, place + 1)[0]
+        return Design(tuple(parts), self.constant, (), self.roots, noise)
 
     def locate(self, column: int) -> tuple[Columns, int]:
         """The argument that holds a column, and its place there."""
@@ -67,13 +89,19 @@ class Design(NamedTuple):
         return label if part is beside else f"{label} of {part.argument}"
 
 
+def _moments(design: Design) -> np.ndarray:
+    if isinstance(design, Design) and design.suits_kernels():
+        return design.accumulate(data_moments.moments, design.batch_shape, design.width)
+    return np.asarray(sum(block.mT @ block for _, block in design.blocks()))
+
+
 def triangular_factor(design: Design) -> np.ndarray:
     """Upper triangular R with R'R = D'D. It is NaN for data that are not finite.
 
     Moments are fastest but square the condition number, so Householder's method takes over where that matters.
     """
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        moments = np.asarray(sum(block.mT @ block for _, block in design.blocks()))
+        moments = _moments(design)
         white, status = whitener(moments)
         sizes = moments.diagonal(axis1=-2, axis2=-1)
         inflation = (np.square(white).sum(axis=-2) * sizes).max(axis=-1)
@@ -82,40 +110,66 @@ def triangular_factor(design: Design) -> np.ndarray:
         if not easy.all():
             hard = np.zeros_like(moments[~easy])
             for _, block in design.blocks():
-                hard = np.linalg.qr(np.concatenate([hard, block[~easy]], axis=-2), mode="r")
-            factor[~easy] = hard * np.copysign(1, hard.diagonal(axis1=-2, axis2=-1))[..., None]
+                hard = triangularised(np.concatenate([hard, block[~easy]], axis=-2))
+            factor[~easy] = hard
     return factor
+
+
+def triangularised(columns: np.ndarray) -> np.ndarray:
+    """Householder's R, with no negative entry on its diagonal."""
+    factor = np.asarray(np.linalg.qr(columns, mode="r"))
+    return factor * np.copysign(1, factor.diagonal(axis1=-2, axis2=-1))[..., None]
 
 
 def column_lengths(factor: np.ndarray) -> np.ndarray:
     return np.hypot.reduce(factor, axis=-2, initial=0)
 
 
-def collinear_columns(design: Design, factor: np.ndarray) -> np.ndarray:
-    """Which columns the earlier ones explain. Past the first of them, the answer is not to be trusted."""
+def negligible_lengths(design: Design, factor: np.ndarray) -> np.ndarray:
+    """For each column, the length at which what the earlier ones leave of it is rounding error."""
     with np.errstate(invalid="ignore"):
         bound = COLLINEAR * column_lengths(factor)
         if design.constant:  # What is left may also be the rounding error of a large level.
             origins = [np.broadcast_to(p.values[..., 0, :], (*design.batch_shape, p.width)) for p in design.parts]
             bound[..., 1:] += 1e-15 * factor[..., :1, 0] * np.abs(np.concatenate(origins, axis=-1))
-        return factor.diagonal(axis1=-2, axis2=-1) <= bound
+        return bound if design.noise is None else bound + design.noise
 
 
-def explain_collinearity(design: Design, factor: np.ndarray, column: int) -> str:
-    """ "x: column 'b' is a linear combination of 'a' and the constant", for one design and its first such column."""
-    part, j = design.locate(column)
+def collinear_columns(design: Design, factor: np.ndarray) -> np.ndarray:
+    """Which columns the earlier ones explain. Past the first of them, the answer is not to be trusted."""
+    return factor.diagonal(axis1=-2, axis2=-1) <= negligible_lengths(design, factor)
+
+
+def without_column(factor: np.ndarray, column: int) -> np.ndarray:
+    """The factor of the design that lacks this column."""
+    out = np.delete(factor[..., :-1, :], column, axis=-1)
+    with np.errstate(invalid="ignore"):
+        out[..., column:, column:] = triangularised(factor[..., column:, column + 1 :])
+    return out
+
+
+def explain_collinearity(design: Design, factor: np.ndarray, column: int, kept: np.ndarray | None = None) -> str:
+    """ "x: column 'b' is a linear combination of 'a' and the constant", for one design and its first such column.
+
+    `kept` lists the design's columns that are in the factor, if not all are.
+    """
+    places = np.arange(column + 1) if kept is None else kept[: column + 1]
+    part, j = design.locate(int(places[-1]))
     lengths = column_lengths(factor)
     weights = np.linalg.solve(factor[:column, :column], factor[:column, column]) if column else np.zeros(0)
-    used = np.abs(weights) * lengths[:column] > 1e-6 * lengths[column]
+    noise = 0.0 if design.noise is None else design.noise[places[-1]]
+    used = np.abs(weights) * lengths[:column] > max(1e-6 * lengths[column], noise)
     if design.constant:  # Undo the shift to the first row.
-        first = np.concatenate([[1.0], *(piece.values[0] for piece in design.parts)])
+        first = np.concatenate([[1.0], *(piece.values[0] for piece in design.parts)])[places]
         terms = np.append(-weights[1:] * first[1:column], [weights[0], first[column]])
         used[0] = abs(terms.sum()) > 1e-6 * np.abs(terms).max()
-    names = [design.describe(int(i), part) for i in np.flatnonzero(used)]
+    names = [design.describe(int(i), part) for i in places[:column][used]]
     if design.constant and used[0]:
         names = [*names[1:], names[0]]
     if len(names) > 8:
         names[6:] = [f"{len(names) - 6} more"]
+    if design.noise is not None:
+        names.append("the fixed effects")
     subject = f"{part.argument}: {part.label(j)}"
     if not names or names == ["the constant"]:
         return f"{subject} is {'constant' if names else 'zero'} in every row"

@@ -1,37 +1,56 @@
 """Kernel estimators of a long-run covariance. They need no T x T matrix: long kernels are applied by FFT."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from fastrank._distributions.kernels import KERNELS, kernel_weights
-from fastrank._estimates.scores import Estimator, Scores
+from fastrank._estimates.scores import Estimator, Precision, Scores
 from fastrank._support.batches import Shape, members, plain
 from fastrank._support.errors import InputError
 
 _DIRECT_LAGS = 24
+_AREAS = {"bartlett": (1.0, 2 / 3), "parzen": (0.75, 0.5393), "qs": (1.25, 1.0)}  # Under k, and under its square.
 
 
-def kernel_sum(scores: np.ndarray, kernel: str, bandwidth: Any) -> np.ndarray:
-    """The sum over s and t of k((s - t) / bandwidth) h_s h_t', for scores (..., T, d)."""
-    nobs, bandwidth = scores.shape[-2], np.asarray(bandwidth, dtype=float)
+def lag_weights(kernel: str, bandwidth: Any, nobs: int) -> np.ndarray:
+    """(..., lags), halved at lag 0 so that the covariance is a one-sided sum plus its transpose."""
+    bandwidth = np.asarray(bandwidth, dtype=float)
     lags = nobs if kernel == "qs" else int(min(nobs, np.ceil(np.nanmax(bandwidth, initial=1))))
-    weights = kernel_weights(kernel, np.arange(lags) / bandwidth[..., None])
-    weights[..., 0] /= 2  # So that the result is a one-sided sum plus its transpose.
-    if lags <= _DIRECT_LAGS:
-        terms = (scores[..., j:, :].mT @ scores[..., : nobs - j, :] * weights[..., j, None, None] for j in range(lags))
-        half = np.asarray(sum(terms))
-    else:
-        from scipy.fft import irfft, next_fast_len, rfft
+    weights = kernel_weights(kernel, np.arange(lags) / np.maximum(bandwidth[..., None], 1e-100))
+    weights[..., 0] /= 2
+    return weights
 
-        size = next_fast_len(nobs + lags, real=True)
-        response = rfft(weights, size)
-        smoothed = (
-            irfft(rfft(column, size) * response, size)[..., :nobs, None] for column in np.moveaxis(scores, -1, 0)
-        )
-        half = np.concatenate([scores.mT @ column for column in smoothed], axis=-1)
-    return half + half.mT
+
+def _overlapping(blocks: Iterable[Scores], lags: int) -> Iterator[tuple[np.ndarray, int]]:
+    """Stretches of scores, each led by the earlier rows that its lags reach, and the number of those."""
+    pieces, past, fresh = [], 0, 0
+    for block in blocks:
+        pieces.append(block.formed())
+        fresh += block.u.shape[-2]
+        if fresh >= 4 * lags:
+            stretch = np.concatenate(pieces, axis=-2)
+            yield stretch, past
+            pieces, past, fresh = [stretch[..., -lags:, :]], lags, 0
+    if fresh:
+        stretch = np.concatenate(pieces, axis=-2)
+        pieces.clear()
+        yield stretch, past
+
+
+def _one_sided_sum(scores: np.ndarray, past: int, weights: np.ndarray) -> np.ndarray:
+    """The sum over t >= past and j of weights[j] h_t h_(t-j)'."""
+    nobs, lags = scores.shape[-2], weights.shape[-1]
+    if lags <= _DIRECT_LAGS:
+        pairs = ((scores[..., max(j, past) :, :], scores[..., max(past - j, 0) : nobs - j, :]) for j in range(lags))
+        return np.asarray(sum(now.mT @ then * weights[..., j, None, None] for j, (now, then) in enumerate(pairs)))
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    size = next_fast_len(nobs + lags, real=True)
+    response, now = rfft(weights, size), scores[..., past:, :].mT
+    smoothed = (irfft(rfft(column, size) * response, size) for column in np.moveaxis(scores, -1, 0))
+    return np.concatenate([now @ column[..., past:nobs, None] for column in smoothed], axis=-1)
 
 
 def andrews_bandwidth(blocks: Iterable[Scores], kernel: str, nobs: int) -> Any:
@@ -54,21 +73,37 @@ def andrews_bandwidth(blocks: Iterable[Scores], kernel: str, nobs: int) -> Any:
 class KernelEstimator(Estimator):
     """`bandwidth` is a number, one for each member of a batch, or None until `tuned`."""
 
-    def __init__(self, kernel: str, nobs: int, bandwidth: Any, fixed: bool = False) -> None:
+    def __init__(self, kernel: str, nobs: int, bandwidth: Any, fixed: bool = False, selected: bool = False) -> None:
         if bandwidth is not None and np.any(bandwidth > nobs):
             raise InputError(f"bandwidth is {bandwidth:g}, but the sample has only {nobs} rows.")
-        self.kernel, self.nobs, self.bandwidth = kernel, nobs, bandwidth
+        self.kernel, self.nobs, self.bandwidth, self.selected = kernel, nobs, bandwidth, selected
+        self.stored_rows = nobs if fixed or kernel == "qs" else 0
         self.fixed_b = (kernel, bandwidth / nobs) if fixed else None
         width = f"bandwidth {bandwidth:.4g}" if np.isscalar(bandwidth) else "selected bandwidths"  # type: ignore[str-bytes-safe]
         self.description = f"{'fixed-b' if fixed else 'HAC'} ({kernel} kernel, {width})"
 
     def covariance(self, blocks: Iterable[Scores]) -> np.ndarray:
-        return kernel_sum(np.concatenate([block.formed() for block in blocks], axis=-2), self.kernel, self.bandwidth)
+        """The sum over s and t of k((s - t) / bandwidth) h_s h_t'."""
+        weights = lag_weights(self.kernel, self.bandwidth, self.nobs)
+        half = np.asarray(sum(_one_sided_sum(*piece, weights) for piece in _overlapping(blocks, weights.shape[-1])))
+        return half + half.mT
+
+    def precision(self, nobs: int) -> Precision:
+        if self.fixed_b is not None:  # Its own limit law allows for the kernel.
+            return super().precision(nobs)
+        finite = np.extract(np.isfinite(self.bandwidth), self.bandwidth)
+        width = float(np.median(finite)) if finite.size else 1.0
+        area, squares = (max(part * width, 1) for part in _AREAS[self.kernel])
+        # A selected bandwidth balances the variance against the squared bias from the lags that it weights down.
+        bias = self.selected * ((1 - 1 / squares) * squares / nobs / KERNELS[self.kernel][0]) ** 0.5
+        return Precision(nobs / squares, 1 / (1 + bias + (area - 1) / nobs))
 
     def tuned(self, blocks: Callable[[], Iterable[Scores]]) -> "KernelEstimator":
         if self.bandwidth is not None:
             return self
-        return KernelEstimator(self.kernel, self.nobs, andrews_bandwidth(blocks(), self.kernel, self.nobs))
+        return KernelEstimator(
+            self.kernel, self.nobs, andrews_bandwidth(blocks(), self.kernel, self.nobs), selected=True
+        )
 
     def member(self, batch: Shape, place: int) -> "KernelEstimator":
         if np.ndim(self.bandwidth) == 0:

@@ -3,15 +3,20 @@
 None has a degrees-of-freedom correction.
 """
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from fastrank._core import data_moments
+from fastrank._estimates.least_squares import Design
 from fastrank._support.batches import Shape
 from fastrank._support.errors import InputError
 from fastrank._support.labels import renumber
 from fastrank.linalg._covariance import Covariance
+
+_MOST_COMPILED_SCORES = 100  # The outer products of longer scores go to BLAS.
 
 
 class Scores(NamedTuple):
@@ -28,14 +33,65 @@ class Scores(NamedTuple):
         return product.reshape(*product.shape[:-2], self.v.shape[-1] * self.u.shape[-1])
 
 
+def _for_each_member(matrix: np.ndarray, batch: Shape) -> np.ndarray:
+    return np.ascontiguousarray(np.broadcast_to(matrix, batch + matrix.shape[-2:]))
+
+
+class LinearScores:
+    """The scores v_t (x) left e_t of a regression, whose residuals e and regressors v are linear in the design."""
+
+    def __init__(self, design: Design, to_residuals: np.ndarray, left: np.ndarray, to_v: np.ndarray) -> None:
+        self.design, self.to_residuals, self.left = design, to_residuals, left
+        self.to_u, self.to_v = to_residuals @ left.mT, to_v
+
+    def __iter__(self) -> Iterator[Scores]:
+        for rows, block in self.design.blocks():
+            yield Scores(rows, block @ self.to_u, block @ self.to_v)
+
+    def suits_kernels(self) -> bool:
+        return self.design.suits_kernels() and self.to_u.shape[-1] * self.to_v.shape[-1] <= _MOST_COMPILED_SCORES
+
+    def outer_products(self, shrinkage: np.ndarray | None) -> np.ndarray:
+        """Their sum, in one pass that stores no score."""
+        a, b = self.to_u.shape[-1], self.to_v.shape[-1]
+        batch = np.broadcast_shapes(self.to_u.shape[:-2], self.to_v.shape[:-2])
+        maps = _for_each_member(self.to_u, batch), _for_each_member(self.to_v, batch)
+        return self.design.accumulate(data_moments.score_moments, batch, a * b, shrinkage, a, b, *maps)
+
+
+def sums_by_group(blocks: Iterable[Scores], groupings: list[np.ndarray]) -> list[np.ndarray]:
+    """For each array of codes 0, 1, ..., the sum of the scores in each group: (..., groups, entries)."""
+    totals: list[np.ndarray] = []
+    for rows, u, v in blocks:
+        a, b = u.shape[-1], 1 if v is None else v.shape[-1]
+        batch = u.shape[:-2] if v is None else np.broadcast_shapes(u.shape[:-2], v.shape[:-2])
+        totals = totals or [np.zeros((*batch, codes.max() + 1, a * b)) for codes in groupings]
+        u, v = _for_each_member(u, batch), None if v is None else _for_each_member(v, batch)
+        for total, codes in zip(totals, groupings, strict=True):
+            sizes = u.shape[-2], math.prod(batch), total.shape[-2], a, b
+            data_moments.add_by_group(*sizes, codes[rows], u, v, total)
+    return totals
+
+
+class Precision(NamedTuple):
+    """How far a covariance is from the truth in a finite sample, roughly."""
+
+    df: float  # It varies as a Wishart matrix with these degrees of freedom.
+    share: float  # Its mean, as a share of the true covariance.
+
+
 class Estimator:
     """The covariance of the sum of the scores, under some assumption on their dependence."""
 
     description: str
     fixed_b: tuple[str, float] | None = None
+    stored_rows = 0  # How many scores, or sums of them, it holds at once beyond a block.
 
     def covariance(self, blocks: Iterable[Scores]) -> np.ndarray:
         raise NotImplementedError
+
+    def precision(self, nobs: int) -> Precision:
+        return Precision(nobs, 1.0)
 
     def tuned(self, blocks: Callable[[], Iterable[Scores]]) -> "Estimator":
         """With whatever it selects from the data settled, once, on the scores of the whole matrix."""
@@ -46,10 +102,19 @@ class Estimator:
 
 
 class Robust(Estimator):
+    """With `frequencies`, a row's score is the sum over that many copies of it."""
+
     description = "heteroskedasticity-robust"
 
+    def __init__(self, frequencies: np.ndarray | None = None) -> None:
+        self.frequencies = frequencies
+
     def covariance(self, blocks: Iterable[Scores]) -> np.ndarray:
-        return np.asarray(sum((scores := block.formed()).mT @ scores for block in blocks))
+        shrinkage = None if self.frequencies is None else self.frequencies**-0.5
+        if isinstance(blocks, LinearScores) and blocks.suits_kernels():
+            return blocks.outer_products(shrinkage)
+        pieces = (b.formed() if shrinkage is None else b.formed() * shrinkage[b.rows, None] for b in blocks)
+        return np.asarray(sum(scores.mT @ scores for scores in pieces))
 
 
 class Homoskedastic(Robust):
@@ -60,29 +125,27 @@ class Homoskedastic(Robust):
 
 class ClusterEstimator(Estimator):
     def __init__(self, codes: list[np.ndarray]) -> None:
-        if len(codes) > 2:
+        if not 1 <= len(codes) <= 2:
             raise InputError(f"Cluster got {len(codes)} columns of labels, but clustering is one-way or two-way.")
         self.codes = [renumber(column) for column in codes]
         self.counts = [int(column.max()) + 1 for column in self.codes]
         if min(self.counts) < 2:
             raise InputError("Cluster: all the rows are in one cluster, which leaves no covariance to estimate.")
         self.description = f"clustered ({' and '.join(map(str, self.counts))} clusters)"
-        self.terms = [(1.0, column) for column in self.codes]  # With their signs in the sum.
+        self.cells = self.codes[0]  # The groups within which every clustering is constant.
         if len(codes) == 2:
-            cells = np.unique(self.codes[0] * self.counts[1] + self.codes[1], return_inverse=True)[1]
-            self.terms.append((-1.0, cells))
+            self.cells = np.unique(self.codes[0] * self.counts[1] + self.codes[1], return_inverse=True)[1]
+        self.stored_rows = int(self.cells.max()) + 1
 
     def covariance(self, blocks: Iterable[Scores]) -> np.ndarray:
-        totals: list[np.ndarray] = []
-        for block in blocks:
-            scores = np.moveaxis(block.formed(), -2, 0)
-            totals = totals or [np.zeros((column.max() + 1, *scores.shape[1:])) for _, column in self.terms]
-            for total, (_, column) in zip(totals, self.terms, strict=True):
-                order = np.argsort(column[block.rows], kind="stable")
-                groups, starts = np.unique(column[block.rows][order], return_index=True)
-                total[groups] += np.add.reduceat(scores[order], starts)
-        sums = (np.moveaxis(total, 0, -2) for total in totals)
-        return np.asarray(sum(sign * (part.mT @ part) for (sign, _), part in zip(self.terms, sums, strict=True)))
+        groupings = self.codes if len(self.codes) == 1 else [*self.codes, self.cells]
+        first, *others = (sums.mT @ sums for sums in sums_by_group(blocks, groupings))
+        return first + others[0] - others[1] if others else first
+
+    def precision(self, nobs: int) -> Precision:
+        """Clusters of unequal sizes count as fewer."""
+        count = min(len(codes) ** 2 / np.square(np.bincount(codes), dtype=float).sum() for codes in self.codes)
+        return Precision(count - 1, 1 - 2 / (count + 1))
 
 
 class ScoreCovariance(Covariance):

@@ -101,7 +101,7 @@ def read_sample(
     for name, parts in codes.items():
         for where, column in parts:
             if column.min(initial=0) < 0:
-                row = _describe_row(sample, int(column.argmin()))
+                row = describe_row(sample, int(column.argmin()))
                 raise InputError(f"{where} has a missing label at {row}. Pass missing='drop' to drop such rows.")
         sample.labels[name] = [renumber(column) for _, column in parts]
     return sample
@@ -138,7 +138,7 @@ def _common_index(arguments: dict[str, Any]) -> Any:
     return found[0][1] if found else None
 
 
-def _describe_row(sample: Sample, row: int) -> str:
+def describe_row(sample: Sample, row: int) -> str:
     label = row if sample.row_labels is None else sample.row_labels[row]
     return f"row {row}" if str(label) == str(row) else f"row {row} (index {label})"
 
@@ -154,7 +154,7 @@ def refuse_missing(sample: Sample, *, only_infinity: bool = False) -> None:
                 way_out = " Pass missing='drop' to drop such rows." if np.isnan(value) else ""
                 raise InputError(
                     f"{part.argument}: {part.label(column)} holds {describe_value(value)} "
-                    f"at {_describe_row(sample, row)}.{way_out}"
+                    f"at {describe_row(sample, row)}.{way_out}"
                 )
 
 
@@ -183,7 +183,7 @@ def _complete_rows(sample: Sample, codes: list[np.ndarray], time_series: bool) -
             if (gaps := np.isnan(part.values[..., row, :])).any()
         )
         raise InputError(
-            f"{next(culprits, 'A label')} is missing at {_describe_row(sample, row)}, which leaves a gap inside a "
+            f"{next(culprits, 'A label')} is missing at {describe_row(sample, row)}, which leaves a gap inside a "
             "time series. missing='drop' trims only the ends: fill the gap, or use the rows on one side of it."
         )
     return keep if len(keep) < sample.nobs else None

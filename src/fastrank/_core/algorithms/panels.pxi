@@ -1,0 +1,145 @@
+# Columns of data in any layout, read side by side into a panel that stays in the first-level cache.
+# Here the lanes hold consecutive rows of one problem: panel[g * width + j] is column j of the g-th LANES rows.
+
+from cpython.buffer cimport PyBUF_STRIDES
+
+
+cdef enum:
+    PANEL = 32  # Groups of rows.
+
+
+cdef struct Part:
+    const double** members  # Where each member of the batch starts.
+    Py_ssize_t width, row_step, column_step
+
+
+cdef struct Data:
+    Part* parts
+    Py_ssize_t count, nobs, width
+    bint constant  # A column of ones comes first, and the others are measured from their first row.
+    const double* roots  # What each row is multiplied by, or NULL.
+    real* origin
+    real* scales
+    real* panel
+
+
+cdef int open_part(Part* part, list owner, array, Py_ssize_t members, Py_ssize_t nobs) except -1:
+    """From an aligned array that is (nobs, columns), or has the batch's dimensions in front."""
+    cdef Py_buffer view
+    cdef Py_ssize_t member, rest, axis
+    cdef const char* start
+    part.members = <const double**>reserve(owner, members)
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef Py_ssize_t last = view.ndim - 1
+    if last < 1 or view.itemsize != 8 or view.shape[last - 1] != nobs or view.len == 0:
+        PyBuffer_Release(&view)
+        raise ValueError("a kernel got data of the wrong shape")
+    part.width = view.shape[last]
+    part.row_step = view.strides[last - 1] // 8
+    part.column_step = view.strides[last] // 8
+    for member in range(members):
+        start = <const char*>view.buf
+        rest = member
+        for axis in range(last - 2, -1, -1):
+            start += rest % view.shape[axis] * view.strides[axis]
+            rest //= view.shape[axis]
+        part.members[member] = <const double*>start
+    PyBuffer_Release(&view)
+    return 0
+
+
+cdef int open_data(Data* data, list owner, piece, Py_ssize_t members, Py_ssize_t nobs) except -1:
+    """From the arrays, the flag for a constant, and the roots of the weights."""
+    arrays, constant, roots = piece
+    cdef Py_ssize_t i
+    data.count = len(arrays)
+    data.nobs = nobs
+    data.constant = constant
+    data.width = data.constant
+    data.roots = doubles(roots, nobs)
+    data.parts = <Part*>reserve(owner, data.count * sizeof(Part) // 8)
+    for i in range(data.count):
+        open_part(data.parts + i, owner, arrays[i], members, nobs)
+        data.width += data.parts[i].width
+    data.origin = reserve(owner, (PANEL + 1) * data.width + PANEL)
+    data.scales = data.origin + data.width
+    data.panel = data.scales + PANEL
+    return 0
+
+
+cdef void start_member(const Data* data, Py_ssize_t member) noexcept nogil:
+    cdef Py_ssize_t place = data.constant, i, j
+    fill(data.origin, data.width, 0)
+    for i in range(data.count if data.constant else 0):
+        for j in range(data.parts[i].width):
+            data.origin[place] = splat(data.parts[i].members[member][j * data.parts[i].column_step])
+            place += 1
+
+
+cdef inline void read_part(
+    real* out, Py_ssize_t width, const double* values, Part part, Py_ssize_t rows
+) noexcept nogil:
+    """A short last group repeats the last row."""
+    cdef const double* sources[LANES]
+    cdef Py_ssize_t done = rows // LANES, g, j
+    cdef int lane
+    if part.row_step == 1:
+        for j in range(part.width):
+            for g in range(done):
+                out[g * width + j] = (<const real*>(values + j * part.column_step))[g]
+    elif part.column_step == 1:
+        for g in range(done):
+            for lane in range(LANES):
+                sources[lane] = values + (g * LANES + lane) * part.row_step
+            interleave(out + g * width, sources, part.width)
+    else:
+        done = 0
+    for g in range(done, groups(rows)):
+        for lane in range(LANES):
+            sources[0] = values + min(g * LANES + lane, rows - 1) * part.row_step
+            for j in range(part.width):
+                (<double*>(out + g * width + j))[lane] = sources[0][j * part.column_step]
+
+
+cdef inline void read_scales(real* out, const double* values, Py_ssize_t start, Py_ssize_t rows) noexcept nogil:
+    """Ones where `values` is NULL, and zeros past the last row."""
+    cdef Py_ssize_t t
+    fill(out, groups(rows), 1)
+    for t in range(0 if values == NULL else rows):
+        (<double*>out)[t] = values[start + t]
+    for t in range(rows, groups(rows) * LANES):
+        (<double*>out)[t] = 0
+
+
+cdef Py_ssize_t read_panel(const Data* data, Py_ssize_t member, Py_ssize_t start) noexcept nogil:
+    """Fill the panel with the rows from `start` on, and return their number."""
+    cdef Py_ssize_t rows = min(<Py_ssize_t>(PANEL * LANES), data.nobs - start), width = data.width, i, j, g
+    cdef Py_ssize_t first = data.constant, place = first
+    cdef real* panel = data.panel
+    cdef const real* origin = data.origin
+    cdef real scale
+    cdef Part part
+    for i in range(data.count):
+        part = data.parts[i]
+        read_part(panel + place, width, part.members[member] + start * part.row_step, part, rows)
+        place += part.width
+    read_scales(data.scales, data.roots, start, rows)
+    for g in range(groups(rows)):
+        scale = data.scales[g]
+        if first:
+            panel[g * width] = scale
+        for j in range(first, width):
+            panel[g * width + j] = (panel[g * width + j] - origin[j]) * scale
+    return rows
+
+
+cdef inline Py_ssize_t panels(const Data* data) noexcept nogil:
+    return (groups(data.nobs) + PANEL - 1) // PANEL
+
+
+cdef inline double across_lanes(real x) noexcept nogil:
+    cdef double total = 0
+    cdef int lane
+    for lane in range(LANES):
+        total += get_lane(x, lane)
+    return total

@@ -1,0 +1,107 @@
+"""The arguments of `identification`, read from a model that linearmodels or pyfixest has fitted."""
+
+from typing import Any
+
+import numpy as np
+
+from fastrank._estimates.covariances import HAC, Cluster, Cov
+from fastrank._models.identification import identification
+from fastrank._models.identification_result import IdentificationResult
+from fastrank._support.errors import InputError
+
+_KERNELS = {"newey-west": "bartlett", "gallant": "parzen", "andrews": "qs", "quadratic-spectral": "qs"}
+_NO_INSTRUMENTS = "fitted has no endogenous regressors or no instruments, so there is no identification to test."
+
+
+def _linearmodels_cov(fitted: Any) -> Cov:
+    config = fitted.cov_config
+    if config.get("clusters") is not None:
+        return Cluster(np.asarray(config["clusters"]))
+    if "kernel" in config:
+        kernel, bandwidth = _KERNELS.get(config["kernel"].lower(), config["kernel"].lower()), config["bandwidth"]
+        if bandwidth is None:
+            return HAC(kernel)
+        # Its bandwidth is the last lag with any weight, except for the kernel that has no last lag.
+        return HAC(kernel, bandwidth if kernel == "qs" else int(bandwidth) + 1) if bandwidth else "robust"
+    return "iid" if fitted.cov_type.lower().startswith(("unadjusted", "homo")) else "robust"
+
+
+def _from_linearmodels(fitted: Any, cov: Cov | None) -> dict[str, Any]:
+    model = fitted.model
+    if not all(hasattr(model, name) and getattr(model, name).shape[1] for name in ("endog", "instruments")):
+        raise InputError(_NO_INSTRUMENTS)
+    weights = model.weights.ndarray[:, 0]
+    return {
+        "endog": model.endog.pandas,
+        "instruments": model.instruments.pandas,
+        "controls": model.exog.pandas if model.exog.shape[1] else None,
+        "constant": False,  # It is among the controls, if the model has one.
+        "cov": _linearmodels_cov(fitted) if cov is None else cov,
+        "weights": None if (weights == weights[0]).all() else weights,
+    }
+
+
+def _pyfixest_cov(fitted: Any) -> tuple[Cov, Any]:
+    """The covariance, and the order of the rows that it needs."""
+    if fitted._is_clustered:
+        return Cluster(fitted._cluster_df.iloc[:, : len(fitted._clustervar)].to_numpy()), slice(None)
+    if fitted._vcov_type != "HAC":
+        return "iid" if fitted._vcov_type == "iid" else "robust", slice(None)
+    if fitted._panel_id is not None or fitted._vcov_type_detail != "NW" or not hasattr(fitted, "_data"):
+        raise InputError(
+            "fitted has a panel HAC covariance, or has not stored its dates. HAC here is for one time series with its "
+            "data stored. Pass cov=, such as Cluster of the units or of the dates."
+        )
+    order = np.argsort(fitted._data[fitted._time_id].to_numpy(), kind="stable")
+    return HAC("bartlett", None if fitted._lag is None else fitted._lag + 1), order
+
+
+def _from_pyfixest(fitted: Any, cov: Cov | None) -> dict[str, Any]:
+    if not fitted._is_iv:
+        raise InputError(_NO_INSTRUMENTS)
+    if not hasattr(fitted, "_Zd"):
+        raise InputError("fitted was estimated with lean=True, which discards its data. Fit it with lean=False.")
+    cov, rows = _pyfixest_cov(fitted) if cov is None else (cov, slice(None))
+    # These frames are already demeaned, to pyfixest's tolerance. Absorbing again finishes that, and counts the effects.
+    endog, regressors, instruments = (frame.iloc[rows] for frame in (fitted._endogvard, fitted._Xd, fitted._Zd))
+    controls = [name for name in fitted._coefnames if name not in endog and name != "Intercept"]
+    weighted = fitted._has_weights
+    return {
+        "endog": endog,
+        "instruments": instruments[[name for name in fitted._coefnames_z if name not in regressors]],
+        "controls": regressors[controls] if controls else None,
+        "constant": "Intercept" in fitted._coefnames,
+        "cov": cov,
+        "weights": fitted._weights.ravel()[rows] if weighted else None,
+        "weight_type": "frequency" if weighted and fitted._weights_type == "fweights" else "analytic",
+        "absorb": fitted._fe.to_numpy()[rows] if fitted._has_fixef else None,
+    }
+
+
+def identification_of(
+    fitted: Any, *, cov: Cov | None = None, rank: int | None = None, method: str = "rsd"
+) -> IdentificationResult:
+    """`fastrank.identification` for a fitted instrumental-variables model.
+
+    The estimation sample, the weights, the clusters and the fixed effects are those of the model. The conventions are
+    Stata's whatever the model's own: no small-sample corrections in the rk statistics, and singletons dropped.
+
+    Parameters
+    ----------
+    fitted
+        What ``fit()`` returns for linearmodels' IV2SLS, IVLIML, IVGMM or IVGMMCUE, or pyfixest's ``feols`` with
+        instruments.
+    cov
+        A covariance to use in place of the model's. Cluster labels must match the rows of the estimation sample.
+    rank, method
+        As in `fastrank.identification`.
+    """
+    packages = {kind.__module__.partition(".")[0] for kind in type(fitted).__mro__}
+    if "linearmodels" in packages and hasattr(fitted, "model"):
+        return identification(**_from_linearmodels(fitted, cov), rank=rank, method=method)
+    if "pyfixest" in packages and hasattr(fitted, "_vcov_type"):
+        return identification(**_from_pyfixest(fitted, cov), rank=rank, method=method)
+    raise InputError(
+        f"fitted must be one fitted IV model of linearmodels or pyfixest, not a {type(fitted).__name__}. Pass the "
+        "result of linearmodels' fit(), or of pyfixest's feols() with a single formula."
+    )
