@@ -16,6 +16,7 @@ CAUSES: dict[int, str] = {
     Status.NOT_FINITE: "The data hold NaN or infinity.",
     Status.SINGULAR: "A series is constant, or a linear combination of other series, their lags and the other terms.",
 }
+_NARROWEST = 1e-125
 _ROUNDING = 1e-15  # Of a level, which its differences and its distances from the first row inherit.
 
 
@@ -53,7 +54,7 @@ class _Levels(Design):
 
     def describe(self, column: int, beside: Columns) -> str:
         part, j = self.locate(column)
-        if column < self.constant or part.argument not in ("", "y"):
+        if column < self.constant or part.argument in ("exog", "exog_coint"):
             return super().describe(column, beside)
         if not part.argument:
             return part.names[j]
@@ -68,7 +69,16 @@ def refusal(model: VarModel) -> InputError:
     refuse_missing(Sample({part.argument: part for part in given}, {}, model.rows, (), model.row_labels))
     constant = (model.y.values == model.y.values[0]).all(axis=0)
     if constant.any():
-        return InputError(f"y: {model.y.label(int(constant.argmax()))} is constant in every row. Drop it.")
+        return InputError(
+            f"{model.y.argument}: {model.y.label(int(constant.argmax()))} is constant in every row. Drop it."
+        )
+    with np.errstate(over="ignore"):
+        spans = np.ptp(model.y.values, axis=0)
+    for j in np.flatnonzero((spans < _NARROWEST) | (spans > 1 / _NARROWEST))[:1]:
+        return InputError(
+            f"{model.y.argument}: {model.y.label(j)} varies by {spans[j]:.0e}, and its squares are out of a double's "
+            "range. Rescale it."
+        )
     lags, has_constant = model.lags, model.deterministic != "n"
     terms = np.hstack(model._replace(exog=None, exog_coint=None).terms(slice(lags, None)))
     names = ["the constant", "the trend"][: model.case.free] + ["a seasonal dummy"] * max(model.seasons - 1, 0)
@@ -84,5 +94,5 @@ def refusal(model: VarModel) -> InputError:
     levels = np.concatenate([[0.0] * has_constant, *(part.values[0] for part in parts)])
     column = int(_first_dependent(factor, model.nobs, levels))
     if column == design.width:
-        return InputError(f"y: {CAUSES[Status.SINGULAR]} Drop it, or use fewer lags.")
+        return InputError(f"{model.y.argument}: {CAUSES[Status.SINGULAR]} Drop it, or use fewer lags.")
     return InputError(f"{explain_collinearity(design, factor, column)}. Drop it.")

@@ -213,15 +213,15 @@ def check_orientation(model: VarModel) -> None:
     """For a y that is too short."""
     if model.rows < model.n:
         raise InputError(
-            f"y has {model.rows} rows and {model.n} columns, which is too few rows: the series seem to be laid out "
-            "in rows. Observations go in rows, so pass its transpose."
+            f"{model.y.argument} has {model.rows} rows and {model.n} columns, which is too few rows: the series seem "
+            "to be laid out in rows. Observations go in rows, so pass its transpose."
         )
 
 
 def check_size(model: VarModel, rows_of: str = "y", lags_name: str = "lags") -> VarModel:
     """Refuse a model with more columns than observations, or past the limits."""
     if model.nobs < model.width:
-        if rows_of == "y":
+        if rows_of == model.y.argument:
             check_orientation(model)
         raise InputError(
             f"{rows_of} has too few rows: {model.rows}, but {model.n} series with {lags_name}={model.lags} and these "

@@ -26,6 +26,8 @@ def format_value(value: Any, key: str = "") -> str:
     """A cell. A column whose key has "pvalue" in it holds probabilities."""
     if value is None:
         return ""
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto"))
     if not isinstance(value, float | np.floating):
         return str(value)
     value = float(value)

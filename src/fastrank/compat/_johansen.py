@@ -1,0 +1,83 @@
+"""What statsmodels' `coint_johansen` computes, in terms of Johansen's test."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastrank._distributions.cointegration import MAX_TRENDS, CointegrationLaw
+from fastrank._estimates.var_caveats import caveats
+from fastrank._estimates.var_factor import checked_factor
+from fastrank._estimates.var_model import VarModel, check_size
+from fastrank._support.errors import InputError, warn
+from fastrank._support.limits import check_limit
+from fastrank._support.sample import read_sample
+
+LEVELS = [0.1, 0.05, 0.01]
+_TABLES = {-1: "n", 0: "co", 1: "colo"}
+_LARGEST_ORDER = 10
+
+
+def read_endog(endog: Any, det_order: int, k_ar_diff: int) -> VarModel:
+    """The model that statsmodels fits, on a copy of the series, detrended as it detrends them."""
+    check_limit(det_order, _LARGEST_ORDER, "det_order", "Use -1, 0 or 1.")
+    sample = read_sample({"endog": endog}, time_series=True)
+    y = sample.columns["endog"]
+    if sample.batch_shape:
+        raise InputError(f"endog has shape {y.values.shape}, but must be (rows, series). For a batch, use johansen().")
+    model = VarModel(y._replace(values=y.values.copy()), k_ar_diff + 1, "n" if det_order < 0 else "co")
+    check_limit(check_size(model, "endog", "k_ar_diff + 1").n, MAX_TRENDS, "The number of series in endog")
+    if det_order < 1:
+        return model
+    # Detrending would leave a constant or a straight line as rounding noise, which passes for a series.
+    checked_factor(check_size(model._replace(deterministic="coli"), "endog", "k_ar_diff + 1"))
+    powers = np.vander(np.linspace(-1, 1, model.rows), det_order + 1)
+    return model._replace(y=y._replace(values=residuals(model.centred(y), powers)))
+
+
+def residuals(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    basis = np.linalg.qr(x)[0]
+    return y - basis @ (basis.T @ y)
+
+
+def as_tested(model: VarModel) -> VarModel:
+    """Without lagged differences statsmodels pairs dy_t with y_t, which is the test of the series run backwards."""
+    return model.with_data(np.flipud, ()) if model.lags == 1 else model
+
+
+def partial_residuals(model: VarModel) -> tuple[np.ndarray, np.ndarray]:
+    """Of the levels and of the differences, on the other regressors."""
+    others, levels, changes = np.split(model.columns(), [model.partialled, -model.n], axis=1)
+    return residuals(levels + changes if model.lags == 1 else levels, others), residuals(changes, others)
+
+
+@cache
+def critical_values(n: int, det_order: int) -> np.ndarray:
+    """(2, n, 3): for the trace and the maximum eigenvalue, each rank, and each of `LEVELS`."""
+    if det_order not in _TABLES:
+        return np.full((2, n, 3), np.nan)
+    table = np.loadtxt(Path(__file__).with_name("_johansen_quantiles.csv"), delimiter=",")
+    values = table[table[:, 0] == det_order, 2:][:n]
+    if n > len(values):
+        trends = np.arange(len(values) + 1, n + 1)[:, None]
+        beyond = [CointegrationLaw(trends, _TABLES[det_order], name).isf(LEVELS) for name in ("trace", "maxeig")]
+        values = np.vstack([values, np.hstack(beyond)])
+    return values[::-1].reshape(n, 2, 3).swapaxes(0, 1)
+
+
+def warn_of_quirks(model: VarModel, det_order: int) -> None:
+    if model.lags == 1:
+        warn(
+            "With k_ar_diff=0, statsmodels pairs dy_t with y_t instead of y_(t-1), and so does this function. The "
+            "test can then reject a true rank 25% of the time at a nominal 5%. Use fastrank.johansen(lags=1)."
+        )
+    if det_order == 1:
+        warn(
+            "With det_order=1, statsmodels detrends the series and then reads critical values that assume a quadratic "
+            "trend, and so does this function. The test rejects too often. Use fastrank.johansen(deterministic='coli')."
+        )
+    elif det_order > 1:
+        warn("Critical values are only available for a det_order of -1, 0, or 1. Use fastrank.johansen().")
+    for caveat in caveats(model):
+        warn(caveat)
