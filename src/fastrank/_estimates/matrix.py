@@ -62,6 +62,7 @@ class MatrixEstimate(Printable):
     _description: str = "the estimated matrix"  # Completes "the rank of ...".
     _failures: np.ndarray | None = None  # For a batch, the status of the members that could not be estimated.
     _causes: dict[Any, str] = CAUSES
+    _multiplier_kinds = MULTIPLIERS  # The names that its bootstrap accepts.
 
     def __init__(
         self,

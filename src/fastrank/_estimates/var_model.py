@@ -183,7 +183,10 @@ class VarModel(NamedTuple):
 
 
 def side_by_side(parts: list[np.ndarray]) -> np.ndarray:
-    leading = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    shapes = {part.shape[:-1] for part in parts}
+    if len(shapes) == 1:
+        return np.concatenate(parts, axis=-1)
+    leading = np.broadcast_shapes(*shapes)
     return np.concatenate([np.broadcast_to(part, (*leading, part.shape[-1])) for part in parts], axis=-1)
 
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastrank._core import vecm_bootstrap
-from fastrank._core.codes import BLOCK, CDA, CRT, KNOWN, MAX, RSD, Plan
-from fastrank._distributions.cointegration import CointegrationLaw
-from fastrank._distributions.laws import Law
+from fastrank._core.codes import BLOCK, CDA, CRT, KNOWN, MAX, RSD, WALD, Plan
+from fastrank._distributions.cointegration import MAX_TRENDS, CointegrationLaw
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.null_model import (
     MULTIPLIER_KINDS,
@@ -21,13 +20,16 @@ from fastrank._estimates.null_model import (
 )
 from fastrank._estimates.recursion import Recursion
 from fastrank._estimates.scores import Robust, ScoreCovariance, Scores
+from fastrank._estimates.var_caveats import OTHER_LAW
 from fastrank._estimates.var_factor import CAUSES as DATA_CAUSES
 from fastrank._estimates.var_factor import checked_factor
 from fastrank._estimates.var_fit import fit_at_rank
 from fastrank._estimates.var_lags import read_model
 from fastrank._estimates.var_model import VarModel
+from fastrank._estimates.vecm_caveats import warn_if_method_decides, warn_of_short_sample
 from fastrank._support.batches import first_failure, members
-from fastrank._support.errors import InputError
+from fastrank._support.errors import InputError, warn
+from fastrank._support.limits import check_limit
 from fastrank._support.resampling import Multipliers, Sampler
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, KroneckerCovariance
@@ -83,9 +85,9 @@ class VecmEstimate(MatrixEstimate):
     def _scores(self, left: np.ndarray, right: np.ndarray) -> Iterator[Scores]:
         return self._white_scores(left @ self._row_root, right @ self._column_root.mT)
 
-    def _white_covariance(self) -> Covariance:
+    def _white_covariance(self, *, robust: bool) -> Covariance:
         n, m = self.shape
-        if self._robust:
+        if robust:
             return ScoreCovariance(self._white_scores, Robust(), n, m, self._batch_shape)
         return KroneckerCovariance(np.eye(n), np.eye(m))
 
@@ -105,35 +107,50 @@ class VecmEstimate(MatrixEstimate):
         if bootstrap:
             check_simulated(self._model)
             self._warn_if_explosive(plan.rank)
-        elif plan.statistic == BLOCK or (plan.statistic == CRT and plan.method not in (RSD, CDA)):
+            return
+        if plan.statistic == BLOCK or (plan.statistic == CRT and plan.method not in (RSD, CDA)):
             subject = "a function of the block" if plan.statistic == BLOCK else "'crt' with this method"
             raise InputError(
                 f"statistic: under unit roots, {subject} has no limit law free of unknowns. For vecm(), use 'wald', "
                 "'lr' or 'max' with any method, 'crt' with 'rsd' or 'cda', or bootstrap_test()."
             )
+        check_limit(plan.n - plan.rank, MAX_TRENDS, "The number of series less the rank", "Test fewer series.")
+        self._warn_of_doubts(plan)
 
-    def _null_law(self, plan: Plan) -> Law:
+    def _warn_of_doubts(self, plan: Plan) -> None:
+        if self._model.exog_coint:
+            warn(OTHER_LAW)
+        warn_of_short_sample(self._model, plan, self._robust)
+        if plan.rank and plan.method not in (RSD, CDA, KNOWN):
+            wald, identity = plan._replace(statistic=WALD), self._white_covariance(robust=False)
+            own, least = self._in_units(wald, identity), self._in_metric(wald._replace(method=RSD), identity)
+            warn_if_method_decides(own.value, least.value, self._null_law(wald))
+
+    def _null_law(self, plan: Plan) -> CointegrationLaw:
         statistic = "maxeig" if plan.statistic == MAX else "trace"
         return CointegrationLaw(plan.n - plan.rank, self._model.deterministic, statistic)
 
     def _run(self, plan: Plan, workers: Workers = 1) -> Outcome:
-        plan, covariance = self._simplest(plan), self._white_covariance()
-        with np.errstate(invalid="ignore", over="ignore"):
-            if plan.method in (RSD, CDA):
-                outcome = run_plan(plan, self._white, covariance, Metric(np.eye(plan.n), np.eye(plan.m)), workers)
-                rows, columns = self._given_metric
-                outcome = outcome._replace(left=outcome.left @ rows, right=outcome.right @ columns)
-            else:
-                outcome = run_plan(plan, self._matrix, None, None, workers)
-                left, right = outcome.left @ self._row_root, outcome.right @ self._column_root.mT
-                if plan.statistic != CRT:
-                    left, right = _orthonormalised(left), _orthonormalised(right)
-                known = plan._replace(method=KNOWN, left=left, right=right)
-                value, _, _, later = run_plan(known, self._white, covariance, None, workers)
-                outcome = outcome._replace(value=value, status=first_failure(outcome.status, later))
-        if self._failures is None:
-            return outcome
-        return outcome._replace(status=first_failure(self._failures, outcome.status))
+        run = self._in_metric if plan.method in (RSD, CDA) else self._in_units
+        return self._with_failures(run(self._simplest(plan), self._white_covariance(robust=self._robust), workers))
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _in_metric(self, plan: Plan, covariance: Covariance, workers: Workers = 1) -> Outcome:
+        """The whole test runs on Z."""
+        outcome = run_plan(plan, self._white, covariance, Metric(np.eye(plan.n), np.eye(plan.m)), workers)
+        rows, columns = self._given_metric
+        return outcome._replace(left=outcome.left @ rows, right=outcome.right @ columns)
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _in_units(self, plan: Plan, covariance: Covariance, workers: Workers = 1) -> Outcome:
+        """The null spaces are those of Pi as it stands, and are then carried over to Z."""
+        outcome = run_plan(plan, self._matrix, None, None, workers)
+        left, right = outcome.left @ self._row_root, outcome.right @ self._column_root.mT
+        if plan.statistic != CRT:
+            left, right = _orthonormalised(left), _orthonormalised(right)
+        known = plan._replace(method=KNOWN, left=left, right=right)
+        value, _, _, later = run_plan(known, self._white, covariance, None, workers)
+        return outcome._replace(value=value, status=first_failure(outcome.status, later))
 
     def _member(self, place: int) -> "VecmEstimate":
         factor = members(self._factor, 2, self._batch_shape, place, place + 1)[0]
@@ -208,7 +225,18 @@ def vecm(
         As in `johansen`.
     cov : {"iid", "robust"}
         "robust" is White's covariance, for conditional heteroskedasticity. A lasting change in volatility alters the
-        limit law under either, and calls for `bootstrap_test`.
+        limit law under either, and calls for `bootstrap_test`. Other covariances are refused: serial correlation
+        biases the limit law whatever the covariance, so it must be removed with `lags`.
+
+    Notes
+    -----
+    `rank_test` warns where the sample is too short for the limit law, where `exog_coint` changes that law, and where a
+    rejection rests on a method that depends on units. `bootstrap_test` is the remedy for each.
+
+    References
+    ----------
+    Kleibergen and Paap (2006), Generalized reduced rank tests using the singular value decomposition, section 4.
+    Al-Sadoon (2015), A general theory of rank testing, section 4.
     """
     if not isinstance(cov, str) or cov not in ("iid", "robust"):
         raise InputError(

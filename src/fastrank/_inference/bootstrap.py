@@ -42,7 +42,8 @@ def bootstrap_test(
         As in `rank_test`.
     multipliers : {"rademacher", "webb", "mammen", "normal"}, or (replicates, observations or clusters)
         What each row, cluster or block of residuals is multiplied by. An array also sets the number of replicates;
-        for a bare estimate it holds the standard normal draws, one for each entry of the matrix.
+        for a bare estimate it holds the standard normal draws, one for each entry of the matrix. For `vecm`, "iid"
+        draws rows of residuals with replacement.
     n_resamples
         The number of replicates.
     rng
@@ -53,7 +54,7 @@ def bootstrap_test(
         Whether to show a progress bar. By default, long work shows one on a terminal or in a notebook.
     """
     plan = plan_test(estimate, rank, statistic, method, starts, bootstrap=True)
-    chosen = estimate._multipliers(read_multipliers(multipliers, n_resamples))
+    chosen = estimate._multipliers(read_multipliers(multipliers, n_resamples, estimate._multiplier_kinds))
     outcome = estimate._run(plan, workers)
     settle(outcome, estimate._causes)
     reduce = partial(apply_to_blocks, statistic) if callable(statistic) else None

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fastrank._core import var_bootstrap
 from fastrank._estimates.null_model import (
     MULTIPLIER_KINDS,
+    NullModel,
     check_simulated,
     describe_scheme,
     null_model,
@@ -17,11 +18,11 @@ from fastrank._estimates.null_model import (
 )
 from fastrank._estimates.var_factor import CAUSES, checked_factor
 from fastrank._estimates.var_fit import Canonical, canonical, fit_at_rank
-from fastrank._estimates.var_lags import read_model
-from fastrank._estimates.var_model import VarModel
+from fastrank._estimates.var_lags import check_lags, choose_lags, largest_candidate
+from fastrank._estimates.var_model import VarModel, read_specification
 from fastrank._inference.resampled import BootstrapResult, draw_for_members
 from fastrank._inference.select_rank import first_not_rejected
-from fastrank._support.batches import plain, report_failures
+from fastrank._support.batches import first_failure, plain, report_failures
 from fastrank._support.checks import check_choice, check_integer, check_level
 from fastrank._support.errors import InputError
 from fastrank._support.resampling import (
@@ -52,13 +53,14 @@ class JohansenBootstrapResult(BootstrapResult):
     statistics, pvalues : (..., series)
         By rank under H0. A rank that was not tested has a p-value of NaN.
     nobs, lags
-        The observations after the first `lags`, and the VAR order in levels.
+        The observations after the first `lags`, and the VAR order in levels. Where a criterion chose the order for a
+        batch, they are arrays with each member's.
     """
 
     rank: Any
     statistics: np.ndarray
-    nobs: int
-    lags: int
+    nobs: Any
+    lags: Any
     _sequence: np.ndarray | None  # The p-values of a choice of rank.
 
     @lazy
@@ -77,24 +79,62 @@ class JohansenBootstrapResult(BootstrapResult):
         return table._replace(columns=member_columns((), columns, count), below=[*table.below, chosen])
 
 
-class _Bootstrap(NamedTuple):
-    """What the tests of all the ranks share."""
+class _Order(NamedTuple):
+    """The model at one order, and the members of the batch that it serves."""
 
     model: VarModel
     factor: np.ndarray
     relations: Canonical
+    served: np.ndarray
+
+    def under_null(self, rank: int, tested: np.ndarray) -> NullModel:
+        fit = fit_at_rank(self.model, self.factor, rank, self.relations)
+        warn_if_explosive(fit, tested & self.served)
+        return null_model(fit, relations_first(fit, self.factor), orthogonal_terms(self.model))
+
+
+def _estimate(longest: VarModel, lags: int | str) -> tuple[np.ndarray, dict[int, _Order]]:
+    """Each member's order, and the model at every order that occurs. No order serves a member that fails."""
+    chosen, status = np.full(longest.batch_shape, longest.lags), np.zeros(longest.batch_shape, dtype=int)
+    if isinstance(lags, str):
+        chosen, status = choose_lags(longest, lags)
+    orders = {}
+    for order in np.unique(chosen).tolist():
+        model = longest._replace(lags=order)
+        check_simulated(model)
+        factor, later = checked_factor(model)
+        status = first_failure(status, np.where(chosen == order, later, 0))
+        orders[order] = _Order(model, factor, canonical(model, factor), (chosen == order) & (status == 0))
+    report_failures(status, CAUSES)
+    return chosen, orders
+
+
+class _Bootstrap(NamedTuple):
+    """What the tests of all the ranks share."""
+
+    lags: np.ndarray
+    orders: dict[int, _Order]
     maxeig: bool
     multipliers: Multipliers
     options: dict[str, Any]
 
+    def describe(self) -> str:
+        """The sample, or each one where the members of a batch chose different orders."""
+        return " Or: ".join(order.model.describe() for order in self.orders.values())
+
+    def statistics(self, series: int) -> np.ndarray:
+        """Of the data, by rank."""
+        terms = np.full((*self.lags.shape, series), np.nan)
+        for model, _, relations, served in self.orders.values():
+            terms[served] = model.nobs * np.log1p(relations.roots[served])
+        return terms if self.maxeig else np.cumsum(terms[..., ::-1], axis=-1)[..., ::-1]
+
     def draw(self, rank: int, statistic: np.ndarray) -> np.ndarray:
         """The replicates of the members whose statistic is not NaN."""
-        fit = fit_at_rank(self.model, self.factor, rank, self.relations)
-        warn_if_explosive(fit, ~np.isnan(statistic))
-        null = null_model(fit, relations_first(fit, self.factor), orthogonal_terms(self.model))
+        nulls = {lags: order.under_null(rank, ~np.isnan(statistic)) for lags, order in self.orders.items()}
 
         def sampler_for(place: int) -> Sampler:
-            recursion = null.recursion(place, self.multipliers)
+            recursion = nulls[self.lags.flat[place]].recursion(place, self.multipliers)
             return Sampler(var_bootstrap.likelihood_ratios, (recursion, rank, self.maxeig), (), recursion.cost, "")
 
         return draw_for_members(statistic, sampler_for, self.multipliers, **self.options)[0]
@@ -104,7 +144,7 @@ class _Bootstrap(NamedTuple):
         pvalues, going = np.full(statistics.shape, np.nan), np.ones(statistics.shape[:-1], dtype=bool)
         last: Any = np.nan
         draws: Any = np.nan
-        for rank in range(self.model.n):
+        for rank in range(statistics.shape[-1]):
             statistic = np.where(going, statistics[..., rank], np.nan)
             drawn = self.draw(rank, statistic)
             last, draws = np.where(going, statistic, last), np.where(going[..., None], drawn, draws)
@@ -169,21 +209,16 @@ def johansen_bootstrap(
     """
     maxeig, alpha = check_choice(statistic, "statistic", _STATISTICS) == "maxeig", check_level(alpha)
     chosen = read_multipliers(multipliers, n_resamples, MULTIPLIER_KINDS)
-    terms = {"deterministic": deterministic, "seasons": seasons, "exog": exog, "exog_coint": exog_coint}
-    model = read_model(y, lags=lags, max_lags=max_lags, data=data, missing=missing, **terms)
-    check_simulated(model)
+    lags = check_lags(lags, max_lags)
+    model = read_specification(y, deterministic, seasons, exog, exog_coint, data, missing)
+    model = largest_candidate(model, lags, max_lags)
     if rank is None and alpha * (chosen.count + 1) < 1:
         raise InputError(f"{chosen.count} replicates can never reject at alpha={alpha}. Raise n_resamples.")
     if rank is not None and (rank := check_integer(rank, "rank")) >= model.n:
         raise InputError(f"rank is {rank}, but the testable ranks of {model.n} series are 0 to {model.n - 1}.")
-    factor, status = checked_factor(model)
-    report_failures(status, CAUSES)
-    relations = canonical(model, factor)
-    statistics = np.where(status[..., None] == 0, model.nobs * np.log1p(relations.roots), np.nan)
-    if not maxeig:
-        statistics = np.cumsum(statistics[..., ::-1], axis=-1)[..., ::-1]
     options = {"rng": generator(rng), "workers": workers, "progress": progress}
-    bootstrap = _Bootstrap(model, factor, relations, maxeig, chosen, options)
+    bootstrap = _Bootstrap(*_estimate(model, lags), maxeig, chosen, options)
+    statistics = bootstrap.statistics(model.n)
     against = "one more" if maxeig else "more"
     if rank is None:
         outcome = bootstrap.choose(statistics, alpha)
@@ -195,9 +230,9 @@ def johansen_bootstrap(
     return JohansenBootstrapResult(
         **outcome,
         statistics=statistics,
-        nobs=model.nobs,
-        lags=model.lags,
+        nobs=plain(model.rows - bootstrap.lags) if isinstance(lags, str) else model.nobs,
+        lags=plain(bootstrap.lags) if isinstance(lags, str) else lags,
         _title=f"Bootstrap of Johansen's {_STATISTICS[statistic]} test",
-        _above=[hypothesis, model.describe(), f"Case {model.deterministic!r} has {model.case.assumption}."],
+        _above=[hypothesis, bootstrap.describe(), f"Case {model.deterministic!r} has {model.case.assumption}."],
         _scheme=describe_scheme(chosen, rank),
     )
