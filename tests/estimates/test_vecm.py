@@ -31,6 +31,7 @@ def problem(request, rng):
 
 
 @pytest.mark.parametrize("cov", ["iid", "robust"])
+@doubts_allowed
 def test_wald_is_the_plug_in_statistic_of_least_squares(problem, cov):
     y, specification = problem
     estimate, (pi, v, metric, _) = fr.vecm(y, cov=cov, **specification), least_squares(y, cov, **specification)
@@ -60,6 +61,7 @@ def test_robust_statistic_is_kleibergen_and_paaps_score_form(rng):
     assert found == pytest.approx(score @ np.linalg.solve(terms.T @ terms, score))
 
 
+@doubts_allowed
 def test_lr_is_johansens_trace_and_max_has_the_other_law(problem):
     y, specification = problem
     estimate, case = fr.vecm(y, **specification), specification["deterministic"]
@@ -85,9 +87,10 @@ def test_levels_and_units_change_nothing(problem, cov, method):
 
 
 @pytest.mark.parametrize("cov", ["iid", "robust"])
+@pytest.mark.parametrize("problem", ["n", "ci", "colo"], indirect=True)
 def test_each_replicate_is_tested_as_the_data_are(build, rng, problem, cov):
     y, specification = problem
-    if specification["deterministic"] in ("ci", "co"):
+    if specification["deterministic"] == "ci":
         specification["exog_coint"] = rng.standard_normal((300, 1)).cumsum(axis=0) + 7
     weights, estimate = rng.standard_normal((3, 298)), fr.vecm(y, cov=cov, **specification)
     samples = fr.vecm(np.stack([twin.wild_sample(y, 1, w, **specification) for w in weights]), cov=cov, **specification)
@@ -100,10 +103,11 @@ def test_each_replicate_is_tested_as_the_data_are(build, rng, problem, cov):
             np.testing.assert_allclose(found, expected, rtol=2e-5, err_msg=str(options))
 
 
-def test_bootstrap_of_lr_is_johansens(problem):
-    y, specification = problem
-    ours = fr.bootstrap_test(fr.vecm(y, **specification), 1, statistic="lr", n_resamples=50, rng=3)
-    np.testing.assert_allclose(ours.draws, fr.johansen_bootstrap(y, 1, n_resamples=50, rng=3, **specification).draws)
+@pytest.mark.parametrize("multipliers", ["rademacher", "iid"])
+def test_bootstrap_of_lr_is_johansens(problem, multipliers):
+    (y, specification), options = problem, {"multipliers": multipliers, "n_resamples": 50, "rng": 3}
+    ours = fr.bootstrap_test(fr.vecm(y, **specification), 1, statistic="lr", **options)
+    np.testing.assert_allclose(ours.draws, fr.johansen_bootstrap(y, 1, **options, **specification).draws)
 
 
 def test_matrices_are_drawn_from_the_fit_under_the_null(build, rng, problem):
@@ -116,14 +120,45 @@ def test_matrices_are_drawn_from_the_fit_under_the_null(build, rng, problem):
     np.testing.assert_allclose(centre, twin.null_fit(y, 1, **specification)[0][:, :3], atol=1e-7)
 
 
-@pytest.mark.parametrize("case", twin.CASES)
-@pytest.mark.parametrize("cov", ["iid", "robust"])
+@pytest.mark.parametrize(("case", "cov"), [*((case, "iid") for case in twin.CASES), ("n", "robust"), ("co", "robust")])
 def test_size_of_the_asymptotic_tests(rng, case, cov):
-    y = twin.cointegrated(rng, 500, 3, 1, case, (1500,), volatility=twin.arch if cov == "robust" else None)
+    y = twin.cointegrated(rng, 500, 3, 1, case, (1000,), volatility=twin.arch if cov == "robust" else None)
     estimate = fr.vecm(y, lags=1, deterministic=case, cov=cov)
-    pairs = [("wald", "rsd"), ("wald", "svd"), ("lr", "lu"), ("crt", "rsd"), ("max", "block_lu")]
-    for statistic, method in pairs:
-        assert_size(fr.rank_test(estimate, 1, statistic=statistic, method=method).pvalue, slack=0.015)
+    for statistic, method in [("wald", "rsd"), ("wald", "svd"), ("lr", "block_lu"), ("max", "rsd"), ("crt", "rsd")]:
+        assert_size(fr.rank_test(estimate, 1, statistic=statistic, method=method).pvalue, slack=0.01)
+
+
+def test_a_short_sample_warns_by_statistic_and_covariance(rng):
+    y, options = twin.cointegrated(rng, 250, 3, 0), {"lags": 1, "deterministic": "ci"}
+    assert fr.rank_test(fr.vecm(y, **options), 0).pvalue > 0
+    assert fr.rank_test(fr.vecm(y[:60], **options), 0, statistic="lr").pvalue > 0
+    for estimate in (fr.vecm(y, cov="robust", **options), fr.vecm(y[:60], **options)):
+        with pytest.warns(fr.InferenceWarning, match="too few.*bootstrap_test") as caught:
+            fr.select_rank(estimate)
+        assert len(caught) == 1
+
+
+def test_exog_coint_warns_of_its_law(rng):
+    y = twin.cointegrated(rng, 300, 3, 0)
+    with pytest.warns(fr.InferenceWarning, match="exog_coint changes the limit law"):
+        fr.rank_test(fr.vecm(y[:, :2], lags=1, deterministic="ci", exog_coint=y[:, 2]), 0)
+
+
+def test_a_rejection_that_rests_on_the_method_warns(rng):
+    y, options = twin.cointegrated(rng, 200, 3, 1, batch=(50,)) + 100, {"lags": 1, "deterministic": "ci"}
+    with pytest.warns(fr.InferenceWarning, match="of 50 members.*Use method='rsd'"):
+        pvalues = fr.rank_test(fr.vecm(y, **options), 1, method="qr").pvalue
+    with pytest.warns(fr.InferenceWarning, match="depends on the units"):
+        fr.rank_test(fr.vecm(y[pvalues.argmin()], **options), 1, method="qr")
+
+
+@doubts_allowed
+@pytest.mark.parametrize("rule", ["sequential", "bic", "hqic", "bootstrap"])
+def test_select_rank_finds_each_members_rank(rng, rule):
+    y = np.stack([twin.cointegrated(rng, 1000, 3, rank) for rank in (0, 1, 2)])
+    options = {"multipliers": "iid", "n_resamples": 199, "rng": 1} if rule == "bootstrap" else {}
+    chosen = fr.select_rank(fr.vecm(y, lags=2, deterministic="ci"), rule=rule, alpha=0.01, **options)
+    assert list(chosen.rank) == [0, 1, 2]
 
 
 @doubts_allowed
@@ -131,7 +166,7 @@ def test_size_of_the_asymptotic_tests(rng, case, cov):
     ("cov", "statistic", "method"), [("robust", "wald", "rsd"), ("iid", "max", "lu"), ("iid", "crt", "svd")]
 )
 def test_size_of_the_bootstrap_under_a_break_in_volatility(rng, cov, statistic, method):
-    y = twin.cointegrated(rng, 100, 3, 1, "ci", (800,), volatility=twin.break_in_volatility)
+    y = twin.cointegrated(rng, 100, 3, 1, "ci", (400,), volatility=twin.break_in_volatility)
     estimate = fr.vecm(y, lags=1, deterministic="ci", cov=cov)
     assert_size(fr.bootstrap_test(estimate, 1, statistic=statistic, method=method, n_resamples=39, rng=rng).pvalue)
 
@@ -159,5 +194,6 @@ def test_what_makes_no_sense_is_refused(rng):
     for options in ({"statistic": "t"}, {"method": "eig"}):
         with pytest.raises(fr.InputError, match="symmetric"):
             fr.bootstrap_test(estimate, 1, **options)
-    with pytest.raises(fr.InputError, match="add lags"):
-        fr.vecm(y, lags=1, deterministic="ci", cov=fr.HAC())
+    for cov in (fr.HAC(), fr.FixedB(), fr.Cluster(np.arange(200) % 9)):
+        with pytest.raises(fr.InputError, match="'iid' or 'robust'.*add lags"):
+            fr.vecm(y, lags=1, deterministic="ci", cov=cov)

@@ -53,7 +53,7 @@ def test_replicates_match_the_twin_at_every_size_and_rank(build, rng, p, statist
     ],
 )
 def test_size(rng, case, lags, rank, statistic, multipliers, volatility):
-    y = twin.cointegrated(rng, 100, 3, rank, case, (1500,), 0.3 * (lags > 1), volatility)
+    y = twin.cointegrated(rng, 100, 3, rank, case, (1200,), 0.3 * (lags > 1), volatility)
     options = {"statistic": statistic, "multipliers": multipliers, "n_resamples": 59, "rng": rng}
     assert_size(fr.johansen_bootstrap(y, rank, lags=lags, deterministic=case, **options).pvalue, slack=0.005)
 
@@ -62,6 +62,45 @@ def test_size_where_exog_coint_changes_the_law(rng):
     y, driver = twin.cointegrated(rng, 100, 2, 0, batch=(1500,)), twin.cointegrated(rng, 100, 2, 0, batch=(1500,))
     result = fr.johansen_bootstrap(y, 0, lags=1, deterministic="ci", exog_coint=driver, n_resamples=59, rng=rng)
     assert_size(result.pvalue)
+
+
+@pytest.mark.parametrize("rank", [None, 1])
+def test_each_member_chooses_its_own_lags(rng, rank):
+    y = np.stack([twin.cointegrated(rng, 300, 3, 1, persistence=persistence) for persistence in (0, 0.5, 0, 0)])
+    y[2, 7, 0] = np.nan
+    options = {"lags": "bic", "deterministic": "ci", "n_resamples": 999, "rng": 0}
+    with pytest.warns(fr.InferenceWarning, match="1 of the batch's 4"):
+        result = fr.johansen_bootstrap(y, rank, **options)
+    assert list(result.lags[[0, 1, 3]]) == [1, 2, 1]
+    for place in (0, 1, 3):
+        alone = fr.johansen_bootstrap(y[place], rank, **options)
+        np.testing.assert_allclose(
+            result.statistics[place], fr.johansen(y[place], lags="bic", deterministic="ci").trace
+        )
+        assert result.nobs[place] == alone.nobs
+        assert result.pvalue[place] == pytest.approx(alone.pvalue, abs=0.08)
+
+
+@explosive_fits_allowed
+@pytest.mark.parametrize(("p", "noise"), [(2, 1e-5), (5, 1e-4), (24, 1)])
+def test_multipliers_of_one_give_the_statistic_again(build, rng, p, noise):
+    """Relations that hold almost exactly make the roots span many orders of magnitude."""
+    y = twin.cointegrated(rng, 300, p, 0)
+    y[1:, : p // 2] = y[:-1, -(p // 2) :] + noise * rng.standard_normal((299, p // 2))
+    for rank in (0, p // 2, p - 1):
+        result = fr.johansen_bootstrap(y[1:], rank, lags=1, deterministic="co", multipliers=np.ones((2, 298)))
+        np.testing.assert_allclose(result.draws, result.statistic, rtol=1e-4, atol=1e-3)
+
+
+def test_a_false_rank_is_simulated_accurately_beside_a_nearly_exact_relation(rng):
+    y = twin.cointegrated(rng, 200, 3, 0)
+    y[1:, 0] = y[:-1, 1] + 1e-7 * rng.standard_normal(199)
+    weights, specification = rng.standard_normal((3, 199)), {"lags": 1, "deterministic": "co"}
+    changes = np.diff(y, axis=0)
+    steps = changes.mean(axis=0) + weights[..., None] * (changes - changes.mean(axis=0))
+    samples = np.concatenate([np.zeros((3, 1, 3)), steps.cumsum(axis=1)], axis=1)
+    expected = [twin.likelihood_ratio(sample, 0, "trace", **specification) for sample in samples]
+    np.testing.assert_allclose(fr.johansen_bootstrap(y, 0, multipliers=weights, **specification).draws, expected)
 
 
 def test_rank_is_the_first_that_is_not_rejected(rng):

@@ -7,6 +7,7 @@ import numpy as np
 from fastrank._core.codes import GIVEN, MULTIPLIERS
 from fastrank._estimates.recursion import RESAMPLED, Recursion, recursion_of
 from fastrank._estimates.var_fit import VarFit
+from fastrank._estimates.var_lags import triangle_of
 from fastrank._estimates.var_model import VarModel, side_by_side
 from fastrank._support.batches import Shape, locate
 from fastrank._support.errors import warn
@@ -55,7 +56,8 @@ def describe_scheme(multipliers: Multipliers, rank: int | None) -> str:
 def relations_first(fit: VarFit, factor: np.ndarray) -> Coordinates:
     """Uncorrelated innovations of equal size, with the relations first and then the direction of any large level."""
     model, n, rank = fit.model, fit.model.n, fit.beta.shape[-1]
-    root = factor[..., -n:, -n:]
+    rest = factor[..., model.partialled :, model.partialled :]
+    root = triangle_of(rest[..., -n:] - rest[..., :-n] @ fit.long_run.mT)  # Of the residuals' moments.
     inverse = np.linalg.inv(root)
     with np.errstate(invalid="ignore", over="ignore"):
         last = model.centred(model.y, slice(-1, None)) @ inverse

@@ -78,5 +78,6 @@ def fit_at_rank(model: VarModel, factor: np.ndarray, rank: int, relations: Canon
     long_run = beta @ alpha.mT
     rest = factor[..., -n:] - factor[..., k:-n] @ long_run
     others = np.linalg.solve(factor[..., :k, :k], rest[..., :k, :])
-    covariance = rest[..., k:, :].mT @ rest[..., k:, :] / model.nobs
+    with np.errstate(over="ignore"):
+        covariance = rest[..., k:, :].mT @ rest[..., k:, :] / model.nobs
     return VarFit(model, alpha, beta, np.concatenate([others, long_run], axis=-2).mT, covariance)

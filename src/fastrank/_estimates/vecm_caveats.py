@@ -19,13 +19,13 @@ def warn_of_short_sample(model: VarModel, plan: Plan, robust: bool) -> None:
     observations that it needs. The constants are fitted to simulations of 2 to 8 series and 1 to 4 lags.
     """
     trends, powers = plan.n - plan.rank, model.case.free + model.case.restricted
-    inflation = 7 * (plan.statistic != LR) + 26 * (robust and plan.statistic != CRT)
+    inflation = 9 * (plan.statistic != LR) + 25 * (robust and plan.statistic != CRT)
     needed = observations_needed(model) * (trends / plan.n) ** 0.85 + inflation * trends * (trends + powers)
     if model.nobs < needed:
         warn(
-            f"{model.nobs} observations are too few for this asymptotic test of rank {plan.rank} among {plan.n} series "
-            f"with lags={model.lags}. Below about {needed:.0f}, it rejects a true rank 10% of the time or more at a "
-            "nominal 5%. Use bootstrap_test(), or select_rank(rule='bootstrap')."
+            f"{model.nobs} observations are too few for this asymptotic test of {plan.n} series with "
+            f"lags={model.lags}: it rejects a true rank about 10% of the time or more at a nominal 5%. Use "
+            "bootstrap_test(), or select_rank(rule='bootstrap')."
         )
 
 

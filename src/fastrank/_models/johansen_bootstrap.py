@@ -99,7 +99,7 @@ def _estimate(longest: VarModel, lags: int | str) -> tuple[np.ndarray, dict[int,
     if isinstance(lags, str):
         chosen, status = choose_lags(longest, lags)
     orders = {}
-    for order in np.unique(chosen).tolist():
+    for order in np.unique(chosen[status == 0]).tolist() or [longest.lags]:
         model = longest._replace(lags=order)
         check_simulated(model)
         factor, later = checked_factor(model)
