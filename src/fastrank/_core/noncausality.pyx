@@ -10,6 +10,8 @@ include "algorithms/base.pxi"
 include "algorithms/random.pxi"
 include "algorithms/var_simulation.pxi"
 include "algorithms/spectrum.pxi"
+include "algorithms/tridiagonal.pxi"
+include "algorithms/spectral_coordinates.pxi"
 include "algorithms/forecast_restrictions.pxi"
 
 
@@ -75,7 +77,11 @@ cdef void finish(Replicate* r, real status, const Resampling* source, Py_ssize_t
         for i in range(f.first, d):
             f.values[i] = f.values[i] + out[i - f.first] * sqrt(r.noise)
             f.cov[i * (d + 1)] = f.cov[i * (d + 1)] + r.noise
-    if r.spectral:
+    if r.spectral and f.standardise and d > 2:
+        status = first_failure(status, spectral_coordinates(out, f.values, f.cov, d, spreads))
+        for i in range(d):
+            out[d + i] = f.values[i] * f.values[i]
+    elif r.spectral:
         status = first_failure(status, tidy_covariance(f.cov, d, spreads))
         find_spectrum(out, vectors, f.cov, d, vectors + d * d)
         status = first_failure(status, settle_spectrum(out, vectors, spreads, d))

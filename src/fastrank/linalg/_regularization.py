@@ -119,7 +119,7 @@ class Rule(NamedTuple):
         return self.name not in ("none", "noise")
 
     def apply(self, values: np.ndarray) -> Inversion:
-        """For eigenvalues in descending order. NaN gives NaN."""
+        """For eigenvalues with the largest first. NaN gives NaN."""
         largest = values[..., :1]
         threshold = np.full_like(largest, self.threshold) if self.share is None else largest * self.share
         with np.errstate(all="ignore"):
