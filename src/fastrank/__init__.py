@@ -2,6 +2,7 @@
 
 from fastrank import datasets, linalg
 from fastrank._distributions.cointegration import johansen_critical_value, johansen_pvalue
+from fastrank._estimates.causality_matrix import causality_matrix
 from fastrank._estimates.covariances import HAC, Cluster, FixedB, West
 from fastrank._estimates.hankel import hankel
 from fastrank._estimates.long_run_matrix import long_run_covariance
@@ -57,6 +58,7 @@ __all__ = [
     "West",
     "__version__",
     "bootstrap_test",
+    "causality_matrix",
     "chen_fang",
     "cross_moment",
     "datasets",

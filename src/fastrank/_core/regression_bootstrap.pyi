@@ -15,4 +15,7 @@ def wild(
     value: Array,
     /,
 ) -> None:
-    """The statistics of replicates around `centre`, given X'X = x_factor' x_factor and x_root = x_factor^-1."""
+    """The statistics of replicates around `centre`, given X'X = x_factor' x_factor and x_root = x_factor^-1.
+
+    The plan may be for a taller matrix with the same column-stacked entries. Its metric is then its covariance's own.
+    """

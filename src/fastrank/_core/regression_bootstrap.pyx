@@ -5,6 +5,7 @@ include "algorithms/base.pxi"
 include "algorithms/indices.pxi"
 include "algorithms/random.pxi"
 include "algorithms/plug_in.pxi"
+include "algorithms/nearest_kronecker.pxi"
 include "algorithms/weighted_sums.pxi"
 include "algorithms/score_moments.pxi"
 include "algorithms/dependent_scores.pxi"
@@ -54,12 +55,24 @@ cdef void evaluate_homoskedastic(Test* test, const real* y_cov, const Replicate*
     test.bases.right = right
 
 
+cdef real reshape(real* matrix, real* rows, real* columns, const real* cov, Test* test, Replicate* r) noexcept nogil:
+    """Give the coefficients the plan's shape, and find their metric from the covariance. Returns the status."""
+    cdef Py_ssize_t n = test.bases.n, m = test.bases.m
+    transpose(test.work, matrix, r.n, r.m)
+    transpose(matrix, test.work, m, n)
+    if test.method != RSD and test.method != CDA:
+        return splat(OK)
+    return nearest_kronecker(rows, columns, cov, n, m, rows + n * n)
+
+
 def wild(Py_ssize_t count, plan, source, scheme, centre, x_root, x_factor, values):
     cdef list owner = []
     cdef Test test
-    cdef bint dense = plan[3] == CDA
+    cdef Py_ssize_t n = centre.shape[0], m = centre.shape[1], draws = scheme.draws, group, i
+    cdef bint reshaped = plan[0] != n, dense = plan[3] == CDA or reshaped
     open_test(&test, plan, owner, dense, not scheme.robust and not dense)
-    cdef Py_ssize_t n = test.bases.n, m = test.bases.m, draws = scheme.draws, group, i
+    if test.bases.n * test.bases.m != n * m or test.bases.n < n:
+        raise ValueError("a kernel got a plan for another matrix")
     cdef Bases whole = Bases(reserve(owner, n * n), reserve(owner, m * m), n, m, n, m)
     cdef Replicate r
     open_replicate(&r, scheme, owner, &whole if dense else &test.bases)
@@ -73,7 +86,7 @@ def wild(Py_ssize_t count, plan, source, scheme, centre, x_root, x_factor, value
     cdef real* columns = broadcast(owner, x_factor, m * m)
     cdef real* x_cov = reserve(owner, m * m)
     cdef real* y_cov = reserve(owner, n * n)
-    cdef real* rows = reserve(owner, n * n)
+    cdef real* rows = reserve(owner, 5 * max(test.bases.n, m) * max(test.bases.n, m) if reshaped else n * n)
     cdef real* matrix = reserve(owner, n * m)
     cdef real* cov = reserve(owner, n * m * n * m if dense else 0)
     cdef bint needs_metric = not r.robust or test.method == RSD or dense
@@ -107,6 +120,8 @@ def wild(Py_ssize_t count, plan, source, scheme, centre, x_root, x_factor, value
                     kronecker_product(cov, x_cov, m, y_cov, n)
                 if test.symmetric:
                     symmetrise_covariance(cov, m)
+                if reshaped:
+                    status = reshape(matrix, rows, columns, cov, &test, &r)
             find_null_spaces(&test, matrix, rows, rows if test.symmetric else columns, cov)
             test.status = first_failure(status, test.status)
             if dense:

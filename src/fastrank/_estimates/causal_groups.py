@@ -1,4 +1,4 @@
-"""Which series of a VAR are causes and which are effects, the horizon, and their lags."""
+"""Which series of a VAR are causes and which are effects, the horizon, their lags and their persistence."""
 
 import numbers
 from collections.abc import Iterable, Mapping
@@ -77,6 +77,14 @@ def check_horizon(horizon: Any, model: VarModel, longest: int) -> int:
 def lagged_rows(values: np.ndarray, lags: int, rows: slice = slice(None)) -> np.ndarray:
     """A view (..., rows, lags, series) of y_t, ..., y_(t-lags+1), from the first t that has them all."""
     return np.lib.stride_tricks.sliding_window_view(values, lags, axis=-2)[..., rows, :, ::-1].mT
+
+
+def persistence_excess(distance: Any) -> Any:
+    """What a root near 1 adds to the mean of a Wald statistic, given T (1 - root).
+
+    It is fitted to simulations of three series with equal roots, from 50 to 500 rows.
+    """
+    return 1.1 / (1 + distance / 5)
 
 
 def describe_group(positions: list[int], y: Columns) -> str:

@@ -31,7 +31,7 @@ _TWO_WAY_CAUSES = _CAUSES | {
 }
 
 
-def _inverted_entries(plan: Plan) -> int:
+def inverted_entries(plan: Plan) -> int:
     """The side of the covariance that the statistic inverts."""
     a, b = plan.n - plan.rank, plan.m - plan.rank
     return 1 if plan.statistic in (CRT, T) else b * (b + 1) // 2 if plan.symmetric else a * b
@@ -81,11 +81,11 @@ class RegressionEstimate(MatrixEstimate):
                 f"only ranks from {exact} up can be tested, asymptotically and with method='rsd'. For other tests, "
                 "move what is fitted exactly from the regressors and instruments to the controls."
             )
-        if not bootstrap and self._has_clusters_for(_inverted_entries(plan)):
-            warn_of_size(self._fit, self._estimator, _inverted_entries(plan))
+        if not bootstrap and self._has_clusters_for(inverted_entries(plan)):
+            warn_of_size(self._fit, self._estimator, inverted_entries(plan))
 
     def _run(self, plan: Plan, workers: Workers = 1) -> Outcome:
-        if not self._has_clusters_for(count := _inverted_entries(plan)):
+        if not self._has_clusters_for(count := inverted_entries(plan)):
             assert isinstance(self._estimator, ClusterEstimator)
             raise InputError(
                 f"There are too few clusters: {min(self._estimator.counts)}, but a test with {count} degrees of "

@@ -7,7 +7,7 @@ from fastrank._estimates.fit import Fit
 from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Robust
 from fastrank._support.errors import warn
 
-_TOLERATED = 0.10
+TOLERATED = 0.10
 
 
 @lru_cache(maxsize=256)
@@ -20,7 +20,7 @@ def _rejection_rate(restrictions: int, df: float, share: float) -> float:
     return float(special().fdtrc(restrictions, spare, critical * spare / (restrictions * df)))
 
 
-def predicted_size(fit: Fit, estimator: Estimator, restrictions: int) -> float:
+def predicted_size(fit: Fit, estimator: Estimator, restrictions: int, inflation: float = 1.0) -> float:
     """A rule of thumb, which tools/validity/regression.py holds against simulations."""
     df, share = estimator.precision(fit.nobs)
     left = max(fit.residual_df, 1) / fit.nobs  # Residuals are smaller than errors, and no covariance corrects for it.
@@ -28,11 +28,11 @@ def predicted_size(fit: Fit, estimator: Estimator, restrictions: int) -> float:
         df *= max(restrictions / fit.n, 1)  # Only the residuals' covariance is estimated, not that of every score.
     elif not isinstance(estimator, ClusterEstimator):
         df *= left
-    return _rejection_rate(restrictions, df, share * left)
+    return _rejection_rate(restrictions, df, share * left / inflation)
 
 
 def warn_of_size(fit: Fit, estimator: Estimator, restrictions: int) -> None:
-    if predicted_size(fit, estimator, restrictions) <= _TOLERATED:
+    if predicted_size(fit, estimator, restrictions) <= TOLERATED:
         return
     sample, remedy = f"{fit.nobs} observations", "bootstrap_test()"
     if isinstance(estimator, ClusterEstimator):

@@ -203,7 +203,7 @@ def wild_sampler(fit: Fit, estimator: Estimator, centre: np.ndarray, plan: Plan,
             f"With {units.count} {units.name}s, {multipliers.name} multipliers give at most {2**units.count} distinct "
             "samples, so the p-value is coarse. Use multipliers='webb'."
         )
-    rank = 0 if plan.method == CDA else plan.rank
+    rank = 0 if plan.method == CDA or plan.n != fit.n else plan.rank
     entries = (plan.n - rank) * (plan.m - rank)
     scheme, cost = _scheme(fit.around(centre), estimator, units, entries, multipliers.given is not None)
     tail = (scheme, *map(np.ascontiguousarray, (centre, fit.x_root, fit.x_factor)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastrank._core.codes import GIVEN, Status
+from fastrank._estimates.causal_estimates import StackedEstimate
 from fastrank._estimates.long_run import KernelEstimator, andrews_bandwidth
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.null_model import MULTIPLIER_KINDS
@@ -130,6 +131,8 @@ class Given(Scheme):
 def scores_of(estimate: MatrixEstimate) -> tuple[ScoreFunction, Estimator] | None:
     if isinstance(estimate, RegressionEstimate):
         return estimate._fit.scores, estimate._estimator
+    if isinstance(estimate, StackedEstimate):
+        return estimate._scores, estimate._wide._estimator
     covariance = estimate._covariance
     return (covariance.scores, covariance.estimator) if isinstance(covariance, ScoreCovariance) else None
 

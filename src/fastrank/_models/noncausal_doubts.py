@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastrank._distributions.laws import ChiSquare, special
-from fastrank._estimates.causal_groups import Groups, lagged_rows
+from fastrank._estimates.causal_groups import Groups, lagged_rows, persistence_excess
 from fastrank._estimates.var_model import VarModel
 from fastrank._inference.regularized import RegularizedWald
 from fastrank._models.noncausal_fit import Hypothesis, Slopes
@@ -51,8 +51,7 @@ def warn_of_doubts(
     members = [(model.member(place), slopes.member(model.batch_shape, place)) for place in places.tolist()]
     roots = np.array([_largest_root(own.coefficients) for _, own in members])
     distance = nobs * np.maximum(1 - roots, 0)
-    # Fitted to simulations of three series with equal roots, from 50 to 500 rows.
-    persistence = 1 + 1.1 / (1 + distance / 5) * hypothesis.causes * hypothesis.effects / np.maximum(effective, 1)
+    persistence = 1 + persistence_excess(distance) * hypothesis.causes * hypothesis.effects / np.maximum(effective, 1)
     remedy = "so a 5% test can reject a true H0 more than 10% of the time. Use reference='model'"
     if np.mean(roots >= 1 if simulated else distance < _UNIT_ROOT) >= 0.25:
         otherwise = "" if simulated else ", or if there are none, use reference='model'"

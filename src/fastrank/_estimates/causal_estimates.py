@@ -1,0 +1,82 @@
+"""The two layouts of a causality matrix: a regression's coefficients as they are, and stacked by lag."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fastrank._core.codes import KNOWN, RSD, Plan
+from fastrank._estimates.direct_forecast import Forecast
+from fastrank._estimates.fit import Fit
+from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._estimates.regression import RegressionEstimate, inverted_entries
+from fastrank._estimates.scores import Estimator, Scores
+from fastrank._estimates.small_samples import TOLERATED, predicted_size
+from fastrank._estimates.wild import wild_sampler
+from fastrank._support.arrays import Names
+from fastrank._support.errors import warn
+from fastrank._support.resampling import Multipliers, Sampler
+from fastrank.linalg._covariance import DenseCovariance
+from fastrank.linalg._kronecker import kron
+from fastrank.linalg._plug_in import restrict, run_plan
+
+
+class CausalEstimate(RegressionEstimate):
+    def __init__(
+        self, fit: Fit, estimator: Estimator, failures: np.ndarray | None, forecast: Forecast, description: str
+    ) -> None:
+        super().__init__(fit, estimator, False, failures)
+        self._forecast, self._description = forecast, description
+
+    def _notes(self) -> list[str]:
+        return [f"Horizon {self._forecast.horizon}; VAR({self._forecast.lags}).", *super()._notes()]
+
+    def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
+        count, forecast = inverted_entries(plan), self._forecast
+        size = partial(predicted_size, self._fit, self._estimator, count)
+        if not bootstrap and size() <= TOLERATED < size(forecast.inflation(self._estimator)):
+            warn(
+                f"The causes are persistent (autocorrelation {forecast.cause_root:.2f}), so at horizon "
+                f"{forecast.horizon} a 5% test may reject a true rank more than 10% of the time. Use bootstrap_test()."
+            )
+        super()._check_plan(plan, bootstrap=bootstrap)
+
+
+def _reshaped(matrix: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """The matrix of that shape with the same column-stacked entries."""
+    return np.ascontiguousarray(matrix.mT.reshape(*matrix.shape[:-2], columns, rows).mT)
+
+
+class StackedEstimate(MatrixEstimate):
+    """It has the column-stacked entries of `wide`, and so the same covariance."""
+
+    def __init__(self, wide: RegressionEstimate, row_names: Names, column_names: Names) -> None:
+        self._wide, self._row_names, self._column_names = wide, row_names, column_names
+        self._matrix = _reshaped(wide._matrix, len(row_names), len(column_names))
+        self._covariance = DenseCovariance(wide._covariance.dense(), *self.shape)
+        self._covariance.fixed_b = wide._covariance.fixed_b
+        self._nobs, self._batch_shape, self._description = wide._nobs, wide._batch_shape, wide._description
+        self._failures, self._causes = wide._failures, wide._causes
+
+    def _scores(self, left: np.ndarray, right: np.ndarray) -> Iterator[Scores]:
+        n, m = self._wide.shape
+        for block in self._wide._fit.scores(np.eye(n), np.eye(m)):
+            yield Scores(block.rows, block.formed() @ kron(right, left).mT)
+
+    def _notes(self) -> list[str]:
+        return self._wide._notes()
+
+    def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
+        self._wide._check_plan(plan, bootstrap=bootstrap)
+
+    def _member(self, place: int) -> "StackedEstimate":
+        return StackedEstimate(self._wide._member(place), self.row_names, self.column_names)
+
+    def _multipliers(self, chosen: Multipliers) -> Multipliers:
+        return chosen
+
+    def _sampler(self, plan: Plan, multipliers: Multipliers) -> Sampler:
+        wide, metric = self._wide, self._metric()
+        bases = run_plan(plan if plan.method == KNOWN else plan._replace(method=RSD), self._matrix, None, metric)
+        centre = restrict(self._matrix, metric.covariance(), bases.left, bases.right, False)
+        return wild_sampler(wide._fit, wide._estimator, _reshaped(centre, *wide.shape), plan, multipliers)
