@@ -3,8 +3,11 @@
 In the orthonormal Legendre polynomials P_k on [0, 1], dW = sum xi_k P_k dt with independent standard normal xi_k, and
 W has the coefficients w_k = b_k xi_(k-1) - b_(k+1) xi_(k+1), where b_k = 1 / (2 sqrt(4 k^2 - 1)), plus xi_0 / 2 at
 k = 0. So int W W' = sum w_k w_k' and int W dW' = sum w_k xi_k' - I / 2, and to remove a polynomial trend is to drop
-the first terms. The terms past the last are replaced by their mean in the first sum, and by an antisymmetric normal
-matrix of their variance in the second. That leaves an error of order (trends / terms)^3.
+the first terms.
+
+The terms past the last are not just dropped. The last quarter of the b_k are held level, which keeps sum b_k^4. What is
+then missing from sum b_k^2 = 1/8 is made up by its mean in the first sum, and by an antisymmetric normal matrix of its
+variance in the second. That leaves a relative error of order (trends / terms)^5.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,8 +24,12 @@ def normals_needed(trends: int, terms: int) -> tuple[int, int]:
     return terms + trends, trends
 
 
-def _integrate(xi: np.ndarray) -> np.ndarray:
-    b = 0.5 / np.sqrt(4 * np.arange(1, xi.shape[1] + 1)[:, None] ** 2 - 1)
+def _couplings(terms: int) -> np.ndarray:
+    return 0.5 / np.sqrt(4 * np.minimum(np.arange(1, terms + 1), 0.75 * (terms - 0.5)) ** 2 - 1)
+
+
+def _integrate(xi: np.ndarray, b: np.ndarray) -> np.ndarray:
+    b = b[: xi.shape[1], None]
     w = np.empty((len(xi), xi.shape[1] + 1, xi.shape[2]))
     w[:, 0] = xi[:, 0] / 2
     np.multiply(b, xi, out=w[:, 1:])
@@ -41,10 +48,10 @@ def _roots(normals: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     """For each case, (int F F')^-1/2 int F dW', and the number of entries of F beyond that of W."""
     trends = normals.shape[2]
     xi, noise = normals[:, :-trends], normals[:, -trends:]
-    last = xi.shape[1] - 1
-    w = _integrate(xi)
-    squares = w[:, 3:].mT @ w[:, 3:] + np.eye(trends) * (1 / (2 * last + 1) + 1 / (2 * last + 3)) / 8
-    products = w[:, 3:-1].mT @ xi[:, 3:] + (noise - noise.mT) / np.sqrt(8 * (2 * last + 1)) - np.eye(trends) / 2
+    b = _couplings(xi.shape[1])
+    w, missing = _integrate(xi, b), 1 / 8 - b[:-1] @ b[:-1]
+    squares = w[:, 3:].mT @ w[:, 3:] + np.eye(trends) * (2 * missing - b[-1] ** 2)
+    products = w[:, 3:-1].mT @ xi[:, 3:] + (noise - noise.mT) * np.sqrt(missing) - np.eye(trends) / 2
 
     def with_terms(w: np.ndarray, xi: np.ndarray, first: int) -> np.ndarray:
         head = w[:, first:3]
@@ -57,7 +64,7 @@ def _roots(normals: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     yield detrended, 1
     yield np.hstack([xi[:, 2:3], _whiten(squares, products)]), 0
     bridge = xi[:, :4] * np.array([0, 1, 1, 1])[:, None]
-    yield with_terms(_integrate(bridge), bridge, 0), 0
+    yield with_terms(_integrate(bridge, b), bridge, 0), 0
 
 
 def _largest_eigenvalue(a: np.ndarray) -> np.ndarray:
