@@ -19,6 +19,7 @@ from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
 from fastrank._inference.wald_result import WaldResult
 from fastrank._inference.wald_test import wald_test
+from fastrank._models.common_trends import CommonTrendsResult
 from fastrank._models.identification import identification
 from fastrank._models.identification_result import IdentificationResult
 from fastrank._models.johansen import johansen
@@ -27,7 +28,9 @@ from fastrank._models.johansen_result import JohansenResult
 from fastrank._models.johansen_rolling import JohansenRolling, johansen_rolling
 from fastrank._models.johansen_scan import johansen_scan
 from fastrank._models.noncausality import NoncausalityResult, noncausality
+from fastrank._models.nyblom_harvey import nyblom_harvey
 from fastrank._models.scan_result import JohansenScan
+from fastrank._models.variance_ratio import variance_ratio
 from fastrank._support.config import VERSION as __version__
 from fastrank._support.config import show_config
 from fastrank._support.errors import InferenceWarning, InputError
@@ -39,6 +42,7 @@ __all__ = [
     "BootstrapResult",
     "ChenFangResult",
     "Cluster",
+    "CommonTrendsResult",
     "FixedB",
     "IdentificationResult",
     "InferenceWarning",
@@ -74,10 +78,12 @@ __all__ = [
     "local_power",
     "long_run_covariance",
     "noncausality",
+    "nyblom_harvey",
     "rank_test",
     "regression",
     "select_rank",
     "show_config",
+    "variance_ratio",
     "vecm",
     "wald_test",
 ]

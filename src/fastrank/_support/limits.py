@@ -5,6 +5,7 @@ from fastrank._support.errors import InputError
 MAX_SIDE = 2_000  # Rows or columns of a matrix.
 MAX_DENSE = 5_000  # Rows of a covariance that has to be formed, whole or projected.
 MAX_SEARCHED = 400  # Entries of a matrix in the Cragg-Donald search.
+MAX_TREND_SERIES = 200  # In nyblom_harvey and variance_ratio.
 MAX_STARTS = 10_000
 MAX_DERIVATIVES = 10_000_000  # In a test of noncausality: the restrictions times the VAR's coefficients.
 MAX_SIMULATED_RESTRICTIONS = 200  # In one whose replicates estimate them again.

@@ -1,0 +1,131 @@
+"""The variance-ratio test of the cointegration rank, against a higher one."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastrank._core import decompose
+from fastrank._distributions.common_trends import VarianceRatioLaw
+from fastrank._models.common_trends import CommonTrendsResult, check_hypothesis, counted, describe_sample, read_series
+from fastrank._models.detrending import Roots, find_roots
+from fastrank._models.trend_warnings import inflated, warn_of_variance_shift, warn_where
+from fastrank._support.batches import plain, run_batched
+from fastrank._support.checks import check_positive
+from fastrank._support.errors import InputError
+from fastrank._support.workers import Workers
+
+MIN_ORDER, MAX_ORDER = 0.001, 3
+
+_AUTHORS = {1.0: " (Breitung)", 0.1: " (Nielsen)"}
+
+
+def _partial_sums(values: np.ndarray, order: float) -> np.ndarray:
+    """(1 - L)^-order down the rows, with zeros before the first."""
+    nobs, (whole, fraction) = values.shape[-2], divmod(order, 1)
+    if fraction:
+        from scipy.fft import irfft, next_fast_len, rfft
+
+        size = next_fast_len(2 * nobs, real=True)
+        weights = np.cumprod(np.append(1, 1 + (fraction - 1) / np.arange(1, nobs)))
+        values = irfft(rfft(values.mT, size) * rfft(weights, size), size)[..., :nobs].mT
+    for _ in range(int(whole)):
+        values = values.cumsum(axis=-2)
+    return values
+
+
+def _inflation(basis: np.ndarray, directions: np.ndarray, roots: np.ndarray, order: float) -> np.ndarray:
+    """The factor by which noise on top of the tested combinations (rows) raises their roots, net of sampling error.
+
+    The noise's share of a combination's squares is minus the first autocovariance of its changes. It draws the i-th
+    root towards that of white noise without its i - 1 lowest frequencies. The factor is 1 where a combination looks
+    like white noise alone, which is the alternative.
+    """
+    nobs = basis.shape[-2]
+    changes = (basis[..., 1:, :] - basis[..., :-1, :]) @ directions.mT
+    squares = (changes.mT @ changes).diagonal(axis1=-2, axis2=-1)
+    noise = -(changes[..., 1:, :].mT @ changes[..., :-1, :]).diagonal(axis1=-2, axis2=-1)
+    gains = (2 * nobs * np.sin(np.arange(nobs - 1, 0, -1) * (np.pi / (2 * nobs)))) ** (-2 * order)
+    effects = roots * np.maximum(1 - roots * gains.cumsum()[::-1][: roots.shape[-1]] / nobs, 0)
+    excess = (effects * noise).sum(axis=-1) - 1.5 * np.sqrt(np.square(effects * squares).sum(axis=-1) / nobs)
+    white = 1 - squares.max(axis=-1) / 2 < 2.5 / np.sqrt(nobs)
+    return np.where(white, 1, 1 / np.maximum(1 - excess / roots.sum(axis=-1), 0.2))
+
+
+def _roots(order: float, trends: int, basis: np.ndarray) -> Roots:
+    """By singular values: the roots of the stationary parts are T^(2 order) times larger, which moments would lose."""
+    nobs, p = basis.shape[-2:]
+    factor = np.linalg.qr(_partial_sums(basis, order), mode="r") / nobs**order
+    vectors, values, *_ = run_batched(decompose.svd, (p, p), [(factor.mT, 2)], [(p, p), (p,), None, ()], cost=40 * p**3)
+    roots = np.maximum(values, 1e-150) ** -2
+    return Roots(roots, _inflation(basis, vectors[..., :trends, :], roots[..., :trends], order))
+
+
+def variance_ratio(
+    y: Any, rank: int, *, trend: str, order: float = 1.0, data: Any = None, missing: str = "raise", workers: Workers = 1
+) -> CommonTrendsResult:
+    """Test that the series have the given cointegration rank, against a higher one. It needs no lags or bandwidth.
+
+    With e the detrended series and E = (1 - L)^-order e their fractional partial sums, let A = e'e and B = E'E. The
+    statistic is T^(2 order) times the sum of the p - `rank` smallest roots of ``det(A - root B) = 0``.
+    For one series it is a unit-root test.
+
+    Parameters
+    ----------
+    y : (..., T, p)
+        The levels of up to 200 series.
+    rank : int
+        The cointegration rank under H0, 0 to p - 1. There are then p - `rank` common trends.
+    trend : {"c", "ct"}
+        Remove a mean, or a mean and a linear trend.
+    order : float
+        From 0.001 to 3. Order 1 is Breitung's test, and 0.1 is Nielsen's, which has more power.
+    data, missing
+        A frame whose columns `y` names, and "raise" or "drop". Only rows at the ends can be dropped.
+    workers
+        Threads for a batch, -1 for all cores, or an Executor.
+
+    Returns
+    -------
+    CommonTrendsResult
+        The first call of each kind simulates the law, with a fixed seed, and later ones look it up.
+
+    Warns
+    -----
+    InferenceWarning
+        If the changes of the series are negatively autocorrelated, or their variance shifts.
+
+    References
+    ----------
+    Breitung (2002), Nonparametric tests for unit roots and cointegration. Nielsen (2010), Nonparametric cointegration
+    analysis of fractional systems with unknown integration orders.
+    """
+    order = check_positive(order, "order")
+    if not MIN_ORDER <= order <= MAX_ORDER:
+        raise InputError(
+            f"order is {order:g}, but must be from {MIN_ORDER} to {MAX_ORDER}: 1 is Breitung's test, and 0.1 Nielsen's."
+        )
+    series = read_series(y, trend, data, missing)
+    rank = check_hypothesis(rank, "rank", series)
+    nobs, trends = series.values.shape[-2], series.width - rank
+    roots, shift = find_roots(series, trend, partial(_roots, order, trends), workers)
+    value, law = roots.values[..., :trends].sum(axis=-1), VarianceRatioLaw(trends, trend, order)
+    warn_where(
+        inflated(law, value, roots.inflation),
+        "The changes of y are negatively autocorrelated, as when trends are observed with noise, so the test rejects "
+        f"too often. Use {'order=1, ' * (order < 1)}nyblom_harvey(), or johansen() with enough lags.",
+    )
+    warn_of_variance_shift(shift, nobs, series.width)
+    return CommonTrendsResult(
+        statistic=plain(value),
+        trends=trends,
+        rank=rank,
+        eigenvalues=roots.values,
+        nobs=nobs,
+        _law=law,
+        _title=f"Variance-ratio test of order {order:g}{_AUTHORS.get(order, '')}",
+        _notes=[
+            f"H0: the cointegration rank is {rank}, which leaves {counted(trends)}, against a higher rank.",
+            describe_sample(series, trend),
+        ],
+    )
