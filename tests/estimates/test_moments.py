@@ -120,6 +120,26 @@ def test_hankel_steers_away_from_the_wald_statistic(rng):
     assert fr.rank_test(estimate, 2).df == 1  # One restriction cannot repeat another.
 
 
+def test_hankel_takes_clusters_of_dates_and_doubts_independent_rows(rng):
+    y = rng.standard_normal(NOBS)
+    future, past = np.column_stack([y[2:-1], y[3:]]), np.column_stack([y[1:-2], y[:-3]])
+    estimate = fr.hankel(y, 2, cov=fr.Cluster(FIRMS), center=False)
+    assert_allclose(estimate.cov, covariance_of_mean(products(future, past), SAME_FIRM[1:-2, 1:-2]), atol=1e-13)
+    with pytest.warns(fr.InferenceWarning, match="serially correlated"):
+        fr.hankel(y, 2, cov="robust")
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_wests_covariance_tends_to_that_of_a_moving_average(rng, symmetric):
+    shocks = rng.standard_normal((2, 40_001, 2))
+    a, b = shocks[:, 1:] + shocks[:, :-1] @ [[0.6, 0.3], [0, -0.5]]
+    b = a if symmetric else b
+    terms = products(a, b) - products(a, b).mean(axis=0)
+    lagged = terms[1:].T @ terms[:-1]
+    estimate = fr.cross_moment(a, None if symmetric else b, cov=fr.West(1))
+    assert_allclose(estimate.cov * len(a), (terms.T @ terms + lagged + lagged.T) / len(a), atol=0.1)
+
+
 def test_long_run_covariance_is_the_kernel_sum(rng):
     y = rng.standard_normal((2, NOBS, 3)) + 7
     estimate, centred = fr.long_run_covariance(y, bandwidth=6), y - y.mean(axis=1, keepdims=True)
@@ -139,12 +159,13 @@ def test_covariance_of_a_long_run_covariance_matches_its_spread(rng):
     [
         (lambda y: fr.cross_moment(y, y[1:]), "a has 60 rows, but b has 59"),
         (lambda y: fr.cross_moment(y[:1]), "too few rows"),
-        (lambda y: fr.cross_moment(y, cov="hac"), "'robust', 'iid', Cluster, HAC or FixedB"),
+        (lambda y: fr.cross_moment(y, cov="hac"), "cov must be 'iid' or 'robust'"),
+        (lambda y: fr.cross_moment(y, y[::-1], cov=fr.West(6)), r"too few rows for West\(6\)"),
         (lambda y: fr.cross_moment(y * 1e100, y), "Rescale"),
         (lambda y: fr.cross_moment(y, y * 1e-100), "Rescale"),
         (lambda y: fr.hankel(y, 0), "blocks must be at least 1"),
         (lambda y: fr.hankel(y, 20), "too few rows"),
-        (lambda y: fr.hankel(y, 2, cov="robust"), "HAC or FixedB"),
+        (lambda y: fr.hankel(y, 2, cov=fr.West(1)), "West does not fit"),
         (lambda y: fr.hankel(y[:, [0, 1, 0]], 2), "column 2 is a linear combination of column 0"),
         (lambda y: fr.hankel(np.insert(y, 9, np.nan, axis=0), 2, missing="drop"), "gap"),
         (lambda y: fr.long_run_covariance(y, bandwidth=100), "only 60 rows"),

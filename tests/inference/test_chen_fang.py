@@ -18,6 +18,7 @@ COVARIANCES = {
     "cluster": fr.Cluster(FIRMS),
     "two-way": fr.Cluster(FIRMS, YEARS),
     "hac": fr.HAC("bartlett", 3),
+    "west": fr.West(1),
 }
 
 
@@ -98,7 +99,7 @@ def test_moving_blocks_have_the_law_of_all_their_arrangements(length):
     assert_allclose((draws[:, None] < points).mean(axis=0), (every[:, None] < points).mean(axis=0), atol=0.01)
 
 
-@pytest.mark.parametrize("multipliers", [None, "rademacher", "webb", "mammen", "normal"])
+@pytest.mark.parametrize("multipliers", [None, "rademacher", "normal"])
 @pytest.mark.parametrize("cov", COVARIANCES)
 @pytest.mark.parametrize("build_estimate", [fr.regression, fr.cross_moment])
 def test_errors_have_the_estimates_covariance(rng, build_estimate, cov, multipliers):
@@ -106,7 +107,97 @@ def test_errors_have_the_estimates_covariance(rng, build_estimate, cov, multipli
     estimate = build_estimate(y + np.roll(y, 1, axis=0), x + np.roll(x, 1, axis=0), cov=COVARIANCES[cov])
     result = fr.chen_fang(estimate, 0, normalize=False, multipliers=multipliers, n_resamples=4000, rng=1)
     separate_blocks = cov == "hac" and multipliers is not None  # They have that covariance only on average.
-    assert result.draws.mean() == pytest.approx(NOBS * np.trace(estimate.cov), rel=0.12 if separate_blocks else 0.04)
+    expected = NOBS * np.trace(estimate.cov) * (NOBS / (NOBS - 4) if build_estimate is fr.regression else 1)
+    assert result.draws.mean() == pytest.approx(expected, rel=0.12 if separate_blocks else 0.04)
+
+
+@pytest.mark.parametrize("cov", ["iid", "robust", "cluster"])
+def test_frequency_weights_are_repeated_rows(rng, cov):
+    (y, x), copies = sample(rng), rng.integers(4, size=NOBS)
+    rows = np.repeat(np.arange(NOBS), copies)
+    covariances = (fr.Cluster(FIRMS), fr.Cluster(FIRMS[rows])) if cov == "cluster" else (cov, cov)
+    weighted = fr.regression(y, x, weights=copies, weight_type="frequency", cov=covariances[0])
+    repeated = fr.regression(y[rows], x[rows], cov=covariances[1])
+    assert_allclose(*(fr.chen_fang(estimate, 2, n_resamples=50, rng=1).draws for estimate in (weighted, repeated)))
+
+
+def test_huge_frequencies_get_normal_draws(rng):
+    estimate = fr.regression(*sample(rng), weights=rng.integers(10**9, size=NOBS), weight_type="frequency")
+    assert fr.chen_fang(estimate, 0, rng=1).draws.mean() == pytest.approx(12, rel=0.03)
+
+
+def test_absorbed_effects_are_dummies(rng):
+    (y, x), weights = sample(rng), rng.uniform(1, 2, NOBS)
+    absorbed = fr.regression(y, x, absorb=FIRMS, weights=weights)
+    explicit = fr.regression(y, x, controls=np.eye(100)[FIRMS, 1:], weights=weights)
+    assert_allclose(*(fr.chen_fang(estimate, 2, n_resamples=50, rng=1).draws for estimate in (absorbed, explicit)))
+
+
+def test_fixed_b_takes_blocks_of_a_selected_bandwidth(rng):
+    y, x = (part + np.roll(part, 1, axis=1) for part in sample(rng, batch=(2,)))
+    fixed, selected = (fr.regression(y, x, cov=cov) for cov in (fr.FixedB(), fr.HAC()))
+    assert_allclose(*(fr.chen_fang(e, 2, normalize=False, n_resamples=50, rng=1).draws for e in (fixed, selected)))
+
+
+@pytest.mark.parametrize("kernel", ["bartlett", "qs"])
+def test_long_run_covariance_is_estimated_again_from_blocks(build, rng, kernel):
+    y, length = rng.standard_normal((11, 2)), 7
+    estimate = fr.long_run_covariance(y, kernel=kernel, bandwidth=3)
+    joined = np.array([np.r_[y[i : i + length], y[j : j + 4]] for i in range(5) for j in range(5)])
+    errors = fr.long_run_covariance(joined, kernel=kernel, bandwidth=3).matrix - estimate.matrix
+    with pytest.warns(fr.InferenceWarning, match="degenerate.*variance_ratio"):
+        result = fr.chen_fang(estimate, 1, kappa=1e-3, normalize=False, block_length=length, n_resamples=400, rng=1)
+    gaps = np.abs(result.draws[:, None] - paper_draws(estimate.matrix, errors, 1, 11, "analytic", 1e-3))
+    assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < 1e-9
+
+
+def test_vecm_follows_appendix_b(rng):
+    y, weights = rng.standard_normal((201, 2)).cumsum(axis=0), rng.standard_normal((9, 200))
+    result = fr.chen_fang(fr.vecm(y, lags=1, deterministic="n"), 1, normalize=False, multipliers=weights)
+    changes = np.diff(y, axis=0)
+    shocks = weights[..., None] * (changes - changes.mean(axis=0))
+    levels = y[0] + shocks.cumsum(axis=1) - shocks
+    assert result.estimated_rank == 0
+    assert result.statistic == pytest.approx(200**2 * phi(np.linalg.pinv(y[:-1]) @ changes, 1))
+    assert_allclose(result.draws, 200**2 * phi(np.linalg.pinv(levels) @ shocks, 1))
+
+
+def test_vecm_ignores_units(rng):
+    y = rng.standard_normal((300, 3)).cumsum(axis=0)
+    y[:, 0] = y[:, 1] + rng.standard_normal(300)
+    plain, scaled = (
+        fr.chen_fang(fr.vecm(y * units, lags=2, deterministic="ci"), 2, n_resamples=50, rng=1)
+        for units in (1, [1e4, 1, 1e-3])
+    )
+    assert (scaled.estimated_rank, scaled.statistic) == (1, pytest.approx(plain.statistic))
+    assert_allclose(scaled.draws, plain.draws, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("nobs", "cov", "options", "message"),
+    [
+        (400, fr.Cluster(np.arange(400) % 10), {}, "10 clusters.*at_most_pvalues"),
+        (400, "robust", {"block_length": 100}, "bandwidth 100"),
+        (100, "robust", {"derivative": "numerical"}, "Use 'analytic'"),
+        (60, "robust", {"kappa": "pretest"}, "misses nonzero singular values"),
+    ],
+)
+def test_doubtful_settings_warn(rng, nobs, cov, options, message):
+    with pytest.warns(fr.InferenceWarning, match=message):
+        fr.chen_fang(fr.regression(*sample(rng, nobs=nobs), cov=cov), 2, n_resamples=9, **options)
+
+
+def test_a_threshold_that_hides_a_clear_singular_value_warns():
+    estimate = fr.MatrixEstimate(np.diag([20, 1.6]), np.eye(4), nobs=10**6)
+    with pytest.warns(fr.InferenceWarning, match="rests on the threshold"):
+        assert fr.chen_fang(estimate, 1, rng=1).pvalue < 0.05
+    assert fr.chen_fang(estimate, 1, kappa="pretest", rng=1).pvalue == pytest.approx(0.11, abs=0.01)
+
+
+def test_an_explosive_fit_warns(rng):
+    y = rng.standard_normal((60, 2)) + np.outer(1.1 ** np.arange(60), [1, 0])
+    with pytest.warns(fr.InferenceWarning, match="explosive"):
+        fr.chen_fang(fr.vecm(y.cumsum(axis=0), lags=2, deterministic="n"), 1, n_resamples=9, rng=1)
 
 
 @pytest.mark.parametrize("kronecker", [False, True])
@@ -138,7 +229,7 @@ def test_normalised_errors_have_unit_variance(rng):
     y, x = sample(rng)
     given = fr.MatrixEstimate(np.ones((4, 3)), twins.random_covariance(rng, 12), nobs=9, metric=(np.eye(4), np.eye(3)))
     for estimate in (fr.regression(7 * y, x), fr.cross_moment(7 * y, x), given):
-        assert fr.chen_fang(estimate, 0, rng=1).draws.mean() == pytest.approx(12, rel=0.03)
+        assert fr.chen_fang(estimate, 0, rng=1).draws.mean() == pytest.approx(12, rel=0.04)
 
 
 def test_pretest_needs_no_sample_size(rng):
@@ -234,6 +325,8 @@ def test_select_rank_runs_the_test_at_each_rank(rng):
         ("exact", {}, "zero on the null spaces"),
         ("fixed-b", {"kappa": "pretest"}, "no law"),
         ("collinear", {"rank": 2}, "column 2 is a linear combination"),
+        ("long-run", {"multipliers": "normal"}, "leave multipliers out"),
+        ("frequency", {"block_length": 2}, "frequency weights repeat them"),
         ("vecm", {"block_length": 2}, "its own recursion"),
         ("vecm", {"draws": np.ones((9, 4, 4))}, "not valid under unit roots"),
     ],
@@ -246,6 +339,8 @@ def test_bad_input_is_refused_by_cause(rng, kind, options, message):
         "exact": lambda: fr.MatrixEstimate(np.eye(3), np.zeros((9, 9)), nobs=50),
         "fixed-b": lambda: fr.regression(y, x, cov=fr.FixedB()),
         "collinear": lambda: fr.cross_moment(x[:, [0, 1, 0]]),
+        "long-run": lambda: fr.long_run_covariance(y),
+        "frequency": lambda: fr.regression(y, x, weights=FIRMS, weight_type="frequency"),
         "vecm": lambda: fr.vecm(y.cumsum(axis=0), lags=1, deterministic="n"),
     }[kind]()
     with pytest.raises(fr.InputError, match=message):

@@ -30,3 +30,17 @@ def of_matrices(
     /,
 ) -> None:
     """Along left (Z - centre) right', for n x m matrices Z of multipliers."""
+
+def of_long_run_covariances(
+    count: int,
+    derivative: tuple[Any, ...],
+    source: RandomSource,
+    nobs: int,
+    length: int,
+    series: Array,
+    dependence: tuple[Any, ...],
+    centre: Array,
+    value: Array,
+    /,
+) -> None:
+    """Along the kernel sums of moving blocks of `series` (nobs x a), each about its own mean, less `centre`."""

@@ -5,6 +5,8 @@ include "algorithms/base.pxi"
 include "algorithms/random.pxi"
 include "algorithms/symmetry.pxi"
 include "algorithms/resampled_sums.pxi"
+include "algorithms/indices.pxi"
+include "algorithms/dependent_scores.pxi"
 
 
 cdef struct Derivative:
@@ -112,5 +114,56 @@ def of_matrices(Py_ssize_t count, derivative, source, Py_ssize_t n, Py_ssize_t m
                 matrix[i] = matrix[i] - mean[i]
             multiply_shared(half, rows, matrix, d.a, m, Product(m, n, 1, m, 1, n, ASSIGN))
             times_transposed(block, half, columns, d.a, m, d.b)
+            value = differentiate(&d, block)
+            store(&out, &value, group)
+
+
+cdef void join_blocks(real* out, const Table* series, Py_ssize_t length, Stream* stream) noexcept nogil:
+    """As many rows as the series has, in blocks that start at random, less their mean."""
+    cdef Py_ssize_t width = series.width, size = series.units * width, block, i, t
+    cdef word starts[2]
+    cdef const double* first
+    cdef real mean
+    cdef int lane
+    for block in range((series.units + length - 1) // length):
+        draw_picks(starts, 1, series.units - length + 1, stream)
+        for lane in range(LANES):
+            first = series.data + get_word(starts[0], lane) * width
+            for i in range(min(length * width, size - block * length * width)):
+                (<double*>out)[(block * length * width + i) * LANES + lane] = first[i]
+    for i in range(width):
+        mean = splat(0)
+        for t in range(series.units):
+            mean = mean + out[t * width + i]
+        mean = mean * (1.0 / series.units)
+        for t in range(series.units):
+            out[t * width + i] = out[t * width + i] - mean
+
+
+def of_long_run_covariances(
+    Py_ssize_t count, derivative, source, Py_ssize_t nobs, Py_ssize_t length, series, dependence, centre, values
+):
+    cdef list owner = []
+    cdef Derivative d = derivative_of(derivative, owner)
+    if not (d.symmetric and 0 < length <= nobs < 1LL << 32):
+        raise ValueError("a kernel got impossible blocks")
+    cdef Table table = Table(doubles(series, nobs * d.a), nobs, d.a)
+    cdef Dependence lags
+    open_dependence(&lags, dependence, owner, nobs, d.a)
+    cdef Resampling resampling = resampling_of(source, count, 0)
+    cdef Batch out = batch_of(values, count, 1, True)
+    cdef const double* mean = doubles(centre, d.a * d.a)
+    cdef real* joined = reserve(owner, nobs * d.a)
+    cdef real* block = reserve(owner, d.a * d.a)
+    cdef real value
+    cdef Py_ssize_t group, i
+    cdef Stream stream
+    with nogil:
+        for group in range(groups(count)):
+            seed_stream(&stream, resampling.key, resampling.first + group * LANES)
+            join_blocks(joined, &table, length, &stream)
+            dependent_covariance(block, joined, d.a, &lags)
+            for i in range(d.a * d.a):
+                block[i] = block[i] - mean[i]
             value = differentiate(&d, block)
             store(&out, &value, group)

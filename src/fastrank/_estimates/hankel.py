@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from fastrank._core.codes import STATISTICS, Plan
+from fastrank._core.codes import CRT, Plan
 from fastrank._distributions.kernels import KERNELS
-from fastrank._estimates.covariances import HAC, FixedB, bind
+from fastrank._estimates.covariances import HAC, Cov, West, bind, cov_labels
 from fastrank._estimates.least_squares import Design
 from fastrank._estimates.long_run import KernelEstimator
 from fastrank._estimates.matrix import MatrixEstimate
-from fastrank._estimates.moments import MomentEstimate, screen
+from fastrank._estimates.moments import MomentEstimate, read_moment_cov, screen
+from fastrank._support.batches import plain
 from fastrank._support.checks import check_flag, check_integer
 from fastrank._support.errors import InputError, warn
 from fastrank._support.limits import MAX_DENSE, check_limit
@@ -22,11 +23,12 @@ class HankelEstimate(MomentEstimate):
     _blocks: int
 
     def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
-        if self._blocks > 1 and plan.n - plan.rank > 1 and plan.statistic != STATISTICS["crt"]:
+        if self._blocks > 1 and plan.n - plan.rank > 1 and plan.statistic != CRT:
             warn(
                 "A Hankel matrix repeats its entries, so its covariance on the null spaces can be singular in the "
                 "limit, and this statistic's p-value is then wrong. Use statistic='crt' or chen_fang()."
             )
+        super()._check_plan(plan, bootstrap=bootstrap)
 
     def _widen_bandwidth(self) -> None:
         """Repeated entries have scores that are shifted copies, which no score's own autocorrelation shows.
@@ -37,8 +39,8 @@ class HankelEstimate(MomentEstimate):
         assert isinstance(selected, KernelEstimator)
         order, constant = KERNELS[selected.kernel]
         least = constant * ((self._blocks - 1) ** (2 * order) * selected.nobs) ** (1 / (2 * order + 1))
-        bandwidth = np.maximum(selected.bandwidth, min(least, selected.nobs / 4))
-        self._covariance.estimator = KernelEstimator(selected.kernel, selected.nobs, bandwidth)
+        bandwidth = plain(np.maximum(selected.bandwidth, min(least, selected.nobs / 4)))
+        self._covariance.estimator = KernelEstimator(selected.kernel, selected.nobs, bandwidth, selected=True)
 
 
 def _shifted(y: Columns, blocks: int, shifts: range) -> Columns:
@@ -49,11 +51,26 @@ def _shifted(y: Columns, blocks: int, shifts: range) -> Columns:
     return Columns(values, y.argument, names)
 
 
+def _read_cov(cov: Any, blocks: int) -> Cov:
+    cov = read_moment_cov(cov, HAC())
+    if isinstance(cov, West) and cov.order and blocks > 1:
+        raise InputError(
+            "cov: West does not fit a Hankel matrix of several blocks. Its products repeat one another with a lag, so "
+            "no invertible moving average describes them. Use HAC or FixedB."
+        )
+    if cov in ("robust", West(0)):
+        warn(
+            "The products in a Hankel matrix are serially correlated, unless the series are white noise and there is "
+            "one block. This covariance ignores that, so p-values can be far off. Leave cov out, or use FixedB()."
+        )
+    return cov
+
+
 def hankel(
     y: Any,
     blocks: int,
     *,
-    cov: HAC | FixedB | None = None,
+    cov: Cov | None = None,
     center: bool = True,
     data: Any = None,
     missing: str = "raise",
@@ -72,8 +89,9 @@ def hankel(
         Stationary series, with dates in rows.
     blocks
         The number of dates in the past and in the future. The matrix is square, of side ``blocks * series``.
-    cov : HAC or FixedB
-        By default ``HAC()``. A selected bandwidth is widened to span the repeated entries.
+    cov : HAC, FixedB or Cluster
+        By default ``HAC()``. A selected bandwidth is widened to span the repeated entries. Clusters should be long
+        stretches of dates. "robust" ignores the products' serial correlation, and warns. `West` needs ``blocks=1``.
     center
         Subtract the means first.
     data
@@ -81,18 +99,9 @@ def hankel(
     missing : {"raise", "drop"}
         "drop" trims incomplete rows from the ends of the sample.
     """
-    blocks, center, cov = (
-        check_integer(blocks, "blocks", 1),
-        check_flag(center, "center"),
-        HAC() if cov is None else cov,
-    )
-    if not isinstance(cov, HAC | FixedB):
-        shown = repr(cov) if isinstance(cov, str) else f"a {type(cov).__name__}"
-        raise InputError(
-            f"cov must be HAC or FixedB for a Hankel matrix, not {shown}: its products are serially correlated, even "
-            "those of white noise."
-        )
-    sample = read_sample({"y": y}, data=data, missing=missing, time_series=True)
+    blocks, center = check_integer(blocks, "blocks", 1), check_flag(center, "center")
+    cov = _read_cov(cov, blocks)
+    sample = read_sample({"y": y}, None, cov_labels(cov), data=data, missing=missing, time_series=True)
     series = sample.columns["y"]
     side, nobs = blocks * series.width, sample.nobs - 2 * blocks + 1
     if nobs < side + 2:
@@ -104,7 +113,7 @@ def hankel(
     if not sample.batch_shape and (cause := screen(Design((series,), center, ()))[2]):
         raise InputError(f"{cause}. Drop it.")
     parts = _shifted(series, blocks, range(1, blocks + 1)), _shifted(series, blocks, range(0, -blocks, -1))
-    estimate = HankelEstimate(parts, center, bind(cov, sample, slice(nobs)), sample.batch_shape)
+    estimate = HankelEstimate(parts, center, bind(cov, sample, slice(blocks - 1, -blocks)), sample.batch_shape)
     estimate._blocks = blocks
     if isinstance(cov, HAC) and cov.bandwidth is None:
         estimate._widen_bandwidth()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrank._core import plug_in
-from fastrank._core.codes import CDA, GIVEN, MULTIPLIERS, RSD, Plan
+from fastrank._core.codes import CDA, GIVEN, KNOWN, MULTIPLIERS, RSD, Plan
 from fastrank._distributions.laws import Law
 from fastrank._support.arrays import Names, as_matrices, check_finite, check_symmetric
 from fastrank._support.batches import Shape, common_shape, first_failure, members
@@ -21,7 +21,7 @@ from fastrank.linalg._approximations import approximation
 from fastrank.linalg._covariance import Covariance, read_covariance, symmetrised
 from fastrank.linalg._kronecker import Kronecker
 from fastrank.linalg._metric import Metric, covariance_root, natural_metric, whitener
-from fastrank.linalg._plug_in import CAUSES, Outcome, plan_cost, run_plan
+from fastrank.linalg._plug_in import CAUSES, Outcome, plan_cost, restrict, run_plan
 
 
 class MatrixEstimate(Printable):
@@ -171,6 +171,15 @@ class MatrixEstimate(Printable):
                 *(members(part, 2, batch, place, place + 1)[0] for part in self._given_metric)
             )
         return member
+
+    def _restricted(self, plan: Plan, metric: Metric | None = None) -> np.ndarray:
+        """The nearest matrix in the metric that has the plan's rank, or its known null spaces."""
+        matrix, metric = self._matrix, metric or self._metric()
+        _, left, right, _ = run_plan(plan if plan.method == KNOWN else plan._replace(method=RSD), matrix, None, metric)
+        if plan.method == KNOWN or self._symmetric:
+            return restrict(matrix, metric.covariance(), left, right, self._symmetric)
+        rows, columns = metric.roots()
+        return matrix - rows @ (left @ rows).mT @ (left @ matrix @ right.mT) @ (right @ columns) @ columns.mT
 
     def _multipliers(self, chosen: Multipliers) -> Multipliers:
         """What the bootstrap draws, given the user's choice."""

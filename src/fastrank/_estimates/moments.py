@@ -1,13 +1,12 @@
 """The mean of the products of two sets of variables."""
 
 import copy
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fastrank._core.codes import STATISTICS, Plan, Status
-from fastrank._estimates.covariances import HAC, Cluster, Cov, FixedB, bind, cov_labels, is_serial
+from fastrank._core.codes import CRT, Plan, Status
+from fastrank._estimates.covariances import Cov, bind, check_cov, cov_labels, is_serial
 from fastrank._estimates.least_squares import (
     COLLINEAR,
     Design,
@@ -17,11 +16,14 @@ from fastrank._estimates.least_squares import (
     triangular_factor,
 )
 from fastrank._estimates.matrix import MatrixEstimate
-from fastrank._estimates.scores import Estimator, ScoreCovariance, Scores
+from fastrank._estimates.moment_bootstrap import check_bootstrap_size, moment_sampler
+from fastrank._estimates.products import Products
+from fastrank._estimates.scores import Estimator, ScoreCovariance
 from fastrank._support.batches import first_failure, members
 from fastrank._support.checks import check_flag
 from fastrank._support.errors import InputError
 from fastrank._support.limits import MAX_SIDE, check_limit
+from fastrank._support.resampling import Multipliers, Sampler
 from fastrank._support.sample import Columns, read_sample
 from fastrank._support.workers import Workers
 from fastrank.linalg._plug_in import CAUSES, Outcome
@@ -57,38 +59,6 @@ def screen(design: Design) -> tuple[np.ndarray, np.ndarray, str]:
     return independent, np.where(usable, 0, BAD_DATA), cause
 
 
-class Products:
-    """The products a_t b_t' and their mean. The design is [a, b], or [a] where b is a; a constant centres them."""
-
-    def __init__(self, design: Design) -> None:
-        self.design, self.n, self.m = design, design.parts[0].width, design.parts[-1].width
-        self.means: np.ndarray | None = None
-        with np.errstate(invalid="ignore", over="ignore"):
-            if design.constant:
-                totals = sum(np.ones((1, block.shape[-2])) @ block for _, block in design.blocks())
-                self.means = np.asarray(totals) / design.nobs
-            self.mean = np.asarray(sum(a.mT @ b for _, a, b in self.factors())) / design.nobs
-
-    def factors(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        for rows, block in self.design.blocks():
-            if self.means is not None:
-                block = (block - self.means)[..., 1:]
-            yield rows, block[..., : self.n], block[..., -self.m :]
-
-    def scores(self, left: np.ndarray, right: np.ndarray) -> Iterator[Scores]:
-        left = left / self.design.nobs
-        mean = right @ self.mean.mT @ left.mT
-        mean = mean.reshape(*mean.shape[:-2], 1, right.shape[-2] * left.shape[-2])
-        for rows, a, b in self.factors():
-            yield Scores(rows, Scores(rows, a @ left.mT, b @ right.mT).formed() - mean)
-
-    def member(self, place: int) -> "Products":
-        member, batch = copy.copy(self), self.design.batch_shape
-        member.design, member.mean = self.design.member(place), members(self.mean, 2, batch, place, place + 1)[0]
-        member.means = None if self.means is None else members(self.means, 2, batch, place, place + 1)[0]
-        return member
-
-
 class MomentEstimate(MatrixEstimate):
     _description = "the moment matrix"
     _causes = MOMENT_CAUSES
@@ -112,11 +82,15 @@ class MomentEstimate(MatrixEstimate):
         if failures.any():
             self._failures, matrix = failures, np.where(failures[..., None, None] != 0, np.nan, matrix)
         self._matrix = (matrix + matrix.mT) / 2 if self._symmetric else matrix
-        self._covariance = ScoreCovariance(self._products.scores, estimator, *self.shape, batch)
+        self._covariance = self._products.covariance(estimator)
 
     def _notes(self) -> list[str]:
         centred = ", less their means" if self._products.design.constant else ""
         return [f"{self._nobs} observations{centred}; {self._covariance.estimator.description} covariance."]
+
+    def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
+        if bootstrap:
+            check_bootstrap_size(self._products)
 
     def _degeneracy(self, rank: int) -> np.ndarray:
         """The status of the members whose data leave nothing random about a rank this high."""
@@ -125,7 +99,7 @@ class MomentEstimate(MatrixEstimate):
     def _run(self, plan: Plan, workers: Workers = 1) -> Outcome:
         """Collinear data put only rounding error on the null spaces, which a statistic would standardise."""
         outcome, status = super()._run(plan, workers), self._degeneracy(plan.rank)
-        if plan.statistic != STATISTICS["crt"]:
+        if plan.statistic != CRT:
             status = first_failure(status, self._collinear * (DEGENERATE if self._symmetric else Status.SINGULAR))
         return outcome._replace(status=first_failure(status, outcome.status))
 
@@ -134,9 +108,22 @@ class MomentEstimate(MatrixEstimate):
         member._batch_shape, member._failures, member._products = (), None, self._products.member(place)
         member._matrix = members(self._matrix, 2, batch, place, place + 1)[0]
         member._ceiling, member._collinear = self._ceiling.flat[place], self._collinear.flat[place]
-        estimator = self._covariance.estimator.member(batch, place)
-        member._covariance = ScoreCovariance(member._products.scores, estimator, *self.shape, ())
+        member._covariance = member._products.covariance(self._covariance.estimator.member(batch, place))
         return member
+
+    def _multipliers(self, chosen: Multipliers) -> Multipliers:
+        return chosen
+
+    def _sampler(self, plan: Plan, multipliers: Multipliers) -> Sampler:
+        metric = self._metric()
+        centre = self._restricted(plan, metric)
+        return moment_sampler(self._products, self._covariance.estimator, centre, metric, plan, multipliers)
+
+
+def read_moment_cov(cov: Any, default: Cov) -> Cov:
+    """Independent and identical rows leave the products' covariance unrestricted, so "iid" is "robust"."""
+    cov = default if cov is None else check_cov(cov)
+    return "robust" if cov == "iid" else cov
 
 
 def cross_moment(
@@ -155,18 +142,15 @@ def cross_moment(
         exactly collinear, and the tests then refuse it: it is singular in every sample, and has no limit law.
     center
         Subtract each column's mean first, which gives the covariance of `a` and `b` (divided by T).
-    cov : "robust", "iid", Cluster, HAC or FixedB
-        How the products of different rows depend on one another. "iid" is the same as "robust".
+    cov : "robust", "iid", Cluster, HAC, FixedB or West
+        How the products of different rows depend on one another. "iid" is the same as "robust". `West` fits one
+        moving average to all the products, so it suits small matrices.
     data
         A frame or a dict, whose columns the other arguments may name.
     missing : {"raise", "drop"}
         What to do with rows that hold NaN.
     """
-    center = check_flag(center, "center")
-    if not isinstance(cov, Cluster | HAC | FixedB):
-        if not isinstance(cov, str | None) or cov not in ("iid", "robust", None):
-            raise InputError(f"cov must be 'robust', 'iid', Cluster, HAC or FixedB for a moment, not {cov!r:.60}.")
-        cov = "robust"
+    center, cov = check_flag(center, "center"), read_moment_cov(cov, "robust")
     required = {"a": a} if b is None else {"a": a, "b": b}
     sample = read_sample(required, None, cov_labels(cov), data=data, missing=missing, time_series=is_serial(cov))
     if sample.nobs < 2 + center:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrank._core.codes import CRT, KNOWN, RSD, Plan, Status, T
+from fastrank._core.codes import CRT, RSD, Plan, Status, T
 from fastrank._estimates.covariances import Cov
 from fastrank._estimates.fit import FIT_CAUSES, Fit, fit_design
 from fastrank._estimates.matrix import MatrixEstimate
@@ -19,7 +19,7 @@ from fastrank._support.resampling import Multipliers, Sampler
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, KroneckerCovariance
 from fastrank.linalg._metric import Metric
-from fastrank.linalg._plug_in import CAUSES, Outcome, restrict, run_plan
+from fastrank.linalg._plug_in import CAUSES, Outcome, run_plan
 
 _CAUSES = CAUSES | FIT_CAUSES
 _TWO_WAY_CAUSES = _CAUSES | {
@@ -104,19 +104,6 @@ class RegressionEstimate(MatrixEstimate):
 
     def _multipliers(self, chosen: Multipliers) -> Multipliers:
         return chosen
-
-    def _restricted(self, plan: Plan) -> np.ndarray:
-        """The coefficients of the reduced-rank regression, or of the regression with the plan's known null spaces."""
-        metric = self._given_metric
-        _, left, right, _ = run_plan(
-            plan if plan.method == KNOWN else plan._replace(method=RSD), self._matrix, None, metric
-        )
-        if plan.method == KNOWN or self._symmetric:
-            return restrict(self._matrix, metric.covariance(), left, right, self._symmetric)
-        rows, columns = metric.roots()
-        return (
-            self._matrix - rows @ (left @ rows).mT @ (left @ self._matrix @ right.mT) @ (right @ columns) @ columns.mT
-        )
 
     def _sampler(self, plan: Plan, multipliers: Multipliers) -> Sampler:
         return wild_sampler(self._fit, self._estimator, self._restricted(plan), plan, multipliers)

@@ -11,7 +11,7 @@ TOLERATED = 0.10
 
 
 @lru_cache(maxsize=256)
-def _rejection_rate(restrictions: int, df: float, share: float) -> float:
+def rejection_rate(restrictions: int, df: float, share: float) -> float:
     """At a nominal 5%, for a statistic that is Hotelling's T^2(restrictions, df) / share."""
     if df < restrictions:
         return 1.0
@@ -28,7 +28,7 @@ def predicted_size(fit: Fit, estimator: Estimator, restrictions: int, inflation:
         df *= max(restrictions / fit.n, 1)  # Only the residuals' covariance is estimated, not that of every score.
     elif not isinstance(estimator, ClusterEstimator):
         df *= left
-    return _rejection_rate(restrictions, df, share * left / inflation)
+    return rejection_rate(restrictions, df, share * left / inflation)
 
 
 def warn_of_size(fit: Fit, estimator: Estimator, restrictions: int) -> None:

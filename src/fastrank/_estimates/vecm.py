@@ -100,8 +100,8 @@ class VecmEstimate(MatrixEstimate):
         """Under a Kronecker covariance, rsd finds the minimum that cda would search for."""
         return plan._replace(method=RSD) if plan.method == CDA and not self._robust else plan
 
-    def _warn_if_explosive(self, rank: int) -> None:
-        warn_if_explosive(fit_at_rank(self._model, self._factor, rank), self._status == 0)
+    def _warn_if_explosive(self, rank: int, where: Any = True) -> None:
+        warn_if_explosive(fit_at_rank(self._model, self._factor, rank), where & (self._status == 0))
 
     def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
         if bootstrap:

@@ -1,19 +1,17 @@
-"""The wild bootstrap of a regression: which rows share a multiplier, and the operands of its kernel."""
+"""The wild bootstrap of a regression: the operands of its kernel."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastrank._core import regression_bootstrap
-from fastrank._core.codes import CDA, MULTIPLIERS, Plan
+from fastrank._core.codes import CDA, Plan
+from fastrank._estimates.dependence import Dependence, Units, dependence_of, row_of_each_cell, smoothing_cost, units_of
 from fastrank._estimates.fit import Fit
 from fastrank._estimates.fixed_effects import FixedEffects, is_nested
-from fastrank._estimates.long_run import KernelEstimator, andrews_bandwidth, lag_weights
 from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Robust, Scores, sums_by_group
-from fastrank._support.errors import InputError, warn
 from fastrank._support.limits import MAX_NUMBERS, check_limit
 from fastrank._support.resampling import Multipliers, Sampler
 from fastrank.linalg._plug_in import plan_cost
@@ -21,18 +19,7 @@ from fastrank.linalg._plug_in import plan_cost
 BY_ROW, STORED, BY_CELL = range(3)  # As in algorithms/wild_replicate.pxi.
 _MOST_LEAKS = 1 << 24  # Numbers in the table of what fixed effects explain of each cluster's residuals.
 _COPIES_DRAWN = 32  # Up to this mean frequency, drawing each copy's multiplier is faster than drawing their sums.
-_FEWEST_SIGNS = 10  # Units with which two-point multipliers still give enough distinct samples.
 _GRADIENT_STEPS = 20  # Typical of removing several factors.
-
-
-class Dependence(NamedTuple):
-    """How the kernel sums scores: see algorithms/dependent_scores.pxi."""
-
-    clusters: np.ndarray | None = None
-    added: int = 0
-    total: int = 0
-    weights: np.ndarray | None = None
-    bartlett: float = 0.0
 
 
 class Scheme(NamedTuple):
@@ -53,51 +40,6 @@ class Scheme(NamedTuple):
     effects: tuple[Any, ...] | None = None
     dependence: Dependence = Dependence()
     orders: tuple[int, int] | None = None
-
-
-class Units(NamedTuple):
-    """What each multiplier multiplies."""
-
-    name: str
-    count: int  # type: ignore[assignment]
-    of_row: np.ndarray | None = None
-    words: str = ""
-
-
-def _block_length(fit: Fit, estimator: Estimator) -> int:
-    """The bandwidth. A fixed-b one would leave a block or two and West has none, so there it is selected."""
-    if isinstance(estimator, KernelEstimator) and estimator.fixed_b is None:
-        return math.ceil(estimator.bandwidth)
-    selected = andrews_bandwidth(fit.scores(np.eye(fit.n), np.eye(fit.m)), "bartlett", fit.design.nobs)
-    return max(math.ceil(selected), estimator.order + 1 if isinstance(estimator, WestEstimator) else 1)
-
-
-def _units(fit: Fit, estimator: Estimator) -> Units:
-    rows = fit.design.nobs
-    if isinstance(estimator, Robust):
-        return Units("observation", fit.nobs)
-    if isinstance(estimator, ClusterEstimator):
-        count = min(estimator.counts)
-        return Units("cluster", count, estimator.codes[estimator.counts.index(count)], f" of {count} clusters")
-    length = _block_length(fit, estimator)
-    if length >= rows:
-        raise InputError(
-            f"The bootstrap's blocks are as long as the bandwidth, {length}, which leaves only one in {rows} rows. "
-            "Use a shorter bandwidth, or cov=FixedB()."
-        )
-    return Units("block", math.ceil(rows / length), np.arange(rows) // length, f" of blocks of {length} rows")
-
-
-def _dependence(estimator: Estimator, rows: Any = slice(None)) -> Dependence:
-    if isinstance(estimator, ClusterEstimator):
-        ways, added = [estimator.codes[0][rows]], sum(estimator.counts)
-        if len(estimator.codes) == 2:
-            ways += [estimator.counts[0] + estimator.codes[1][rows], added + estimator.cells[rows]]
-        return Dependence(np.array(ways), added, int(ways[-1].max()) + 1)
-    if isinstance(estimator, KernelEstimator):
-        weights = np.pad(lag_weights(estimator.kernel, estimator.bandwidth, estimator.nobs), 7)
-        return Dependence(weights=weights, bartlett=float(estimator.bandwidth) * (estimator.kernel == "bartlett"))
-    return Dependence()
 
 
 def _pieces(fit: Fit) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
@@ -138,8 +80,7 @@ def _leaks(fit: Fit, effects: FixedEffects, cells: np.ndarray, units: Units) -> 
 def _by_cell(fit: Fit, estimator: ClusterEstimator, units: Units, effects: FixedEffects | None) -> Scheme:
     assert units.of_row is not None
     cells, count = estimator.cells, estimator.stored_rows
-    a_row = np.empty(count, dtype=np.int64)
-    a_row[cells] = np.arange(len(cells))
+    a_row = row_of_each_cell(estimator)
     both = ((rows, z, np.hstack([z, e])) for rows, z, e in _pieces(fit))
     in_cells = sums_by_group((Scores(rows, ze, z[:, fit.x]) for rows, z, ze in both), [cells])[0]
     in_cells = in_cells.reshape(count * fit.m, fit.k + fit.n)
@@ -153,7 +94,7 @@ def _by_cell(fit: Fit, estimator: ClusterEstimator, units: Units, effects: Fixed
         unit_shifts=in_units[: fit.k * fit.n],
         unit_squares=in_units[fit.k * fit.n :],
         leaks=None if effects is None else _leaks(fit, effects, cells, units),
-        dependence=_dependence(estimator, a_row),
+        dependence=dependence_of(estimator, a_row),
     )
 
 
@@ -167,7 +108,7 @@ def _by_row(fit: Fit, estimator: Estimator, units: Units, effects: FixedEffects 
         unit_of=units.of_row,
         copies=copies,
         effects=None if effects is None else _effect_operands(effects),
-        dependence=_dependence(estimator),
+        dependence=dependence_of(estimator),
         orders=estimator.orders(fit.n) if isinstance(estimator, WestEstimator) else None,
     )
 
@@ -185,10 +126,9 @@ def _scheme(fit: Fit, estimator: Estimator, units: Units, entries: int, given: b
         cell_cost = 2.0 * (cells * fit.m + units.count) * (fit.k + n) * n + cells * entries**2 + 2 * leaks
         if cell_cost < cost and leaks <= _MOST_LEAKS:
             return _by_cell(fit, estimator, units, effects), cell_cost
-    elif isinstance(estimator, KernelEstimator) and estimator.kernel != "bartlett":
-        cost += 2 * rows * entries * (rows if estimator.kernel == "qs" else estimator.bandwidth)
     elif isinstance(estimator, WestEstimator):
         cost += estimator.cost(n, entries)
+    cost += smoothing_cost(estimator, rows, entries)
     held = rows * (fit.k + 8 * (n if isinstance(estimator, Robust) else n + entries))
     check_limit(held, MAX_NUMBERS, "The count of numbers that this bootstrap would hold", "Use rank_test().")
     return _by_row(fit, estimator, units, effects, given), cost + 50 * rows * (fit.nobs > rows)
@@ -196,18 +136,13 @@ def _scheme(fit: Fit, estimator: Estimator, units: Units, entries: int, given: b
 
 def wild_sampler(fit: Fit, estimator: Estimator, centre: np.ndarray, plan: Plan, multipliers: Multipliers) -> Sampler:
     """Multiply the residuals around `centre`, add that fit back, and estimate and test everything again."""
-    units = _units(fit, estimator)
-    multipliers.check_width(units.count, units.name)
-    if units.count < _FEWEST_SIGNS and multipliers.kind in (MULTIPLIERS["rademacher"], MULTIPLIERS["mammen"]):
-        warn(
-            f"With {units.count} {units.name}s, {multipliers.name} multipliers give at most {2**units.count} distinct "
-            "samples, so the p-value is coarse. Use multipliers='webb'."
-        )
+    units = units_of(estimator, lambda: fit.scores(np.eye(fit.n), np.eye(fit.m)), fit.nobs)
+    units.check(multipliers)
     rank = 0 if plan.method == CDA or plan.n != fit.n else plan.rank
     entries = (plan.n - rank) * (plan.m - rank)
     scheme, cost = _scheme(fit.around(centre), estimator, units, entries, multipliers.given is not None)
     tail = (scheme, *map(np.ascontiguousarray, (centre, fit.x_root, fit.x_factor)))
-    description = f"a wild bootstrap{units.words} ({multipliers.name} multipliers)"
+    description = units.describe(multipliers)
     return Sampler(
         regression_bootstrap.wild, (plan,), tail, cost + plan_cost(plan, True), description, plan.value_shape
     )

@@ -1,20 +1,26 @@
 """Chen and Fang's test that a rank is at most r."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._inference.chen_fang_doubts import (
+    warn_of_explosive_fits,
+    warn_of_sample,
+    warn_of_threshold,
+    warn_of_tuning,
+)
 from fastrank._inference.chen_fang_draws import NOTHING, Derivative, Direction, NoDraws
-from fastrank._inference.chen_fang_schemes import choose_scheme
+from fastrank._inference.chen_fang_schemes import Scheme, choose_scheme, residual_correction
 from fastrank._inference.chen_fang_spectrum import (
     PRETEST_LEVEL,
     Spectrum,
     decompose,
-    pretested_rank,
-    rate_of,
+    estimated_rank,
     read_kappa,
     shape_of,
 )
@@ -62,6 +68,38 @@ def _direction(spectrum: Spectrum, place: int, rank: int, found: int, step: floa
     return Direction(derivative, left, right, Metric(*(part[place] for part in spectrum.metric)), found)
 
 
+def _resample(
+    estimate: MatrixEstimate,
+    scheme: Scheme,
+    spectrum: Spectrum,
+    rank: int,
+    found: np.ndarray,
+    step: float | None,
+    **options: Any,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+    """The statistic, the draws, the status, and the scheme in words."""
+    status, batch, schemes = spectrum.status.copy(), spectrum.status.shape, Counter[str]()
+    statistic = np.where(status == 0, np.square(spectrum.values[:, rank:]).sum(axis=-1).reshape(batch), np.nan)
+    places = np.broadcast_to(np.arange(math.prod(estimate._batch_shape)).reshape(estimate._batch_shape), batch)
+
+    def sampler_for(place: int) -> Sampler:
+        member = estimate._member(int(places.flat[place])) if estimate._batch_shape else estimate
+        direction = _direction(spectrum, place, rank, int(found.flat[place]), step, estimate._symmetric)
+        try:
+            sampler = scheme.sampler(member, direction, batch, place)
+        except NoDraws as failure:
+            status.flat[place], statistic.flat[place] = failure.args[0], np.nan
+            return NOTHING
+        schemes[sampler.description] += 1
+        return sampler
+
+    draws, description = draw_for_members(statistic, sampler_for, scheme.multipliers, **options)
+    report_failures(status, estimate._causes)
+    if schemes:
+        description = schemes.most_common(1)[0][0] + ", in the commonest case" * (len(schemes) > 1)
+    return statistic, draws, status, description
+
+
 def chen_fang(
     estimate: MatrixEstimate,
     rank: int,
@@ -84,8 +122,10 @@ def chen_fang(
     second derivative of phi along bootstrap errors M = sqrt(T) (B* - B). Memory is 8 bytes a replicate.
 
     The errors follow the estimate's covariance: its scores are resampled by rows, by clusters or by moving blocks. They
-    are normal draws from the covariance for a bare `MatrixEstimate`, two-way clusters and `West`. For `vecm`, the rate
-    is T in place of sqrt(T), and the series are simulated from the fit of the estimated rank (the paper's Appendix B).
+    are normal draws from the covariance for a bare `MatrixEstimate`, two-way clusters and `West`. A regression's are
+    scaled up for the degrees of freedom that its fit takes. For `vecm`, the rate is T in place of sqrt(T), and the
+    series are simulated from the fit of the estimated rank (the paper's Appendix B). A long-run covariance is
+    estimated again from moving blocks of its series, with a warning: it is degenerate under H0.
 
     Parameters
     ----------
@@ -98,13 +138,15 @@ def chen_fang(
         (phi(B + kappa M) - phi(B)) / kappa^2, which rejects too often in small samples.
     kappa : positive number, "pretest" or None
         None is T^-1/4. "pretest" finds s by sequential "crt" tests at level 0.005 instead, and needs no `nobs`.
+        It suits very large samples, in which T^-1/4 is many standard errors.
     normalize
         Whiten B by the estimate's metric, scaled so that sqrt(T) B has about unit covariance. The test is then free of
         units. For `vecm`, scale the series to unit innovation variance. False gives the paper's test.
     block_length
         Resample moving blocks of this many rows, whatever the covariance. By default, a HAC covariance's bandwidth.
     multipliers : {"iid", "rademacher", "webb", "mammen", "normal"}, or (replicates, rows, clusters or blocks)
-        "iid", the default, draws with replacement. The others multiply each row, cluster or separate block instead.
+        "iid" draws with replacement. The others multiply each row, cluster or separate block instead. None is "iid",
+        or "rademacher" for a robust `vecm`.
     draws : (..., replicates, n, m)
         Your own bootstrap estimates B* of the matrix, drawn around the estimate. They replace the resampling.
     n_resamples, rng, workers, progress
@@ -116,39 +158,27 @@ def chen_fang(
     threshold = read_kappa(kappa, estimate, numerical)
     scheme = choose_scheme(estimate, block_length, multipliers, draws, n_resamples)
     spectrum = decompose(estimate, rank, normalize, scheme.status, workers)
-    status, batch = spectrum.status, spectrum.status.shape
-    if not batch:
-        report_failures(status, estimate._causes)
-    if threshold is None:
-        found, step = np.broadcast_to(pretested_rank(estimate, rank, normalize, workers), batch), None
-    else:
-        bound = threshold * rate_of(estimate)
-        found = np.minimum((np.abs(spectrum.values) >= bound).sum(axis=-1), rank).reshape(batch)
-        step = bound if numerical else None
-    statistic = np.where(status == 0, np.square(spectrum.values[:, rank:]).sum(axis=-1).reshape(batch), np.nan)
-    places = np.broadcast_to(np.arange(math.prod(estimate._batch_shape)).reshape(estimate._batch_shape), batch)
-
-    def sampler_for(place: int) -> Sampler:
-        member = estimate._member(int(places.flat[place])) if estimate._batch_shape else estimate
-        direction = _direction(spectrum, place, rank, int(found.flat[place]), step, estimate._symmetric)
-        try:
-            return scheme.sampler(member, direction, batch, place)
-        except NoDraws as failure:
-            status.flat[place], statistic.flat[place] = failure.args[0], np.nan
-            return NOTHING
-
-    values, description = draw_for_members(
-        statistic, sampler_for, scheme.multipliers, rng=rng, workers=workers, progress=progress
+    found = estimated_rank(estimate, spectrum, rank, threshold, normalize, workers)
+    warn_of_explosive_fits(estimate, found, spectrum.status == 0)
+    if draws is None:
+        spectrum = spectrum._replace(left=spectrum.left * residual_correction(estimate, normalize))
+    step = threshold * math.sqrt(estimate._nobs or 1) if numerical and threshold else None
+    statistic, values, status, description = _resample(
+        estimate, scheme, spectrum, rank, found, step, rng=rng, workers=workers, progress=progress
     )
-    report_failures(status, estimate._causes)
     tuning = f"rank pretested at level {PRETEST_LEVEL}" if threshold is None else f"kappa {threshold:.3g}"
-    return ChenFangResult(
+    result = ChenFangResult(
         statistic=plain(statistic),
         rank=rank,
         draws=values,
-        estimated_rank=plain(np.where(status == 0, found, np.nan) if status.any() else np.array(found)),
+        estimated_rank=plain(np.where(status == 0, found, np.nan) if status.any() else found),
         kappa=threshold,
         _title=f"Chen-Fang test: {derivative} derivative, {tuning}{', not normalised' * (not normalize)}",
         _above=[f"H0: {estimate._description} ({n}x{m}) has rank at most {rank}.", *estimate._notes()],
         _scheme=description,
     )
+    warn_of_sample(estimate, scheme.estimator, rank)
+    warn_of_tuning(estimate._nobs, threshold, numerical, rank, found[status == 0])
+    if kappa is None and draws is None and not numerical:
+        warn_of_threshold(estimate, rank, found, np.asarray(result.pvalue), normalize, workers)
+    return result

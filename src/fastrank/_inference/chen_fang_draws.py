@@ -1,5 +1,6 @@
 """Samplers of Chen and Fang's derivative along random errors: sums of terms, normal draws, or whole matrices."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from fastrank._core import chen_fang
 from fastrank._core.codes import GIVEN, RandomSource, Status
+from fastrank._estimates.dependence import dependence_of, smoothing_cost
+from fastrank._estimates.long_run import KernelEstimator
+from fastrank._estimates.scores import Scores
 from fastrank._support.limits import MAX_DENSE, check_limit
 from fastrank._support.resampling import Multipliers, Sampler
 from fastrank.linalg._covariance import Covariance, DenseCovariance, KroneckerCovariance
@@ -105,6 +109,19 @@ def _without_rounding(basis: np.ndarray, root: np.ndarray) -> np.ndarray:
     """The product, with zero for an entry that is only the rounding error of its terms."""
     product = basis @ root
     return np.where(np.abs(product) > 1e-12 * (np.abs(basis) @ np.abs(root)), product, 0)
+
+
+def along_long_run_covariances(
+    series: np.ndarray, estimator: KernelEstimator, direction: Direction, length: int
+) -> Sampler:
+    """The paper's (37): join moving blocks of the centred series, and estimate their long-run covariance again."""
+    nobs, derivative = len(series), direction.derivative
+    projected = series @ direction.maps()[0].T / math.sqrt(nobs)
+    centre = np.ascontiguousarray(estimator.covariance([Scores(slice(0, nobs), projected)]))
+    tail = (nobs, length, projected, dependence_of(estimator), centre)
+    cost = derivative.cost + projected.size * (2 * derivative.a + 30) + smoothing_cost(estimator, nobs, derivative.a)
+    description = f"a bootstrap of moving blocks of {length} rows"
+    return Sampler(chen_fang.of_long_run_covariances, (derivative,), tail, cost, description)
 
 
 def along_matrices(matrices: Sampler, centre: np.ndarray, direction: Direction) -> Sampler:

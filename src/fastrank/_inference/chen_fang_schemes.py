@@ -8,15 +8,17 @@ import numpy as np
 
 from fastrank._core.codes import GIVEN, Status
 from fastrank._estimates.causal_estimates import StackedEstimate
-from fastrank._estimates.long_run import KernelEstimator, andrews_bandwidth
+from fastrank._estimates.long_run import KernelEstimator
+from fastrank._estimates.long_run_matrix import LongRunEstimate
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.null_model import MULTIPLIER_KINDS
 from fastrank._estimates.recursion import RESAMPLED
 from fastrank._estimates.regression import RegressionEstimate
-from fastrank._estimates.scores import ClusterEstimator, Estimator, Robust, ScoreCovariance, Scores
+from fastrank._estimates.scores import ClusterEstimator, Estimator, Robust, ScoreCovariance, Scores, sums_by_group
 from fastrank._estimates.vecm import VecmEstimate
 from fastrank._inference.chen_fang_draws import (
     Direction,
+    along_long_run_covariances,
     along_matrices,
     along_normal_errors,
     along_sums,
@@ -31,9 +33,12 @@ from fastrank._support.resampling import DEFAULT_RESAMPLES, Multipliers, Sampler
 
 ScoreFunction = Callable[[np.ndarray, np.ndarray], Iterable[Scores]]
 
+_MOST_COPIES = 100_000  # Frequency weights that sum to more leave the mean of their copies normal.
+
 
 class Scheme:
     multipliers: Multipliers
+    estimator: Estimator | None = None  # The covariance that the draws reproduce, where it comes from scores.
     status = np.zeros(())  # Of the members of the batch, where the scheme has an input of its own.
 
     def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
@@ -41,9 +46,9 @@ class Scheme:
 
 
 class Normal(Scheme):
-    def __init__(self, chosen: Multipliers) -> None:
+    def __init__(self, chosen: Multipliers, estimator: Estimator | None) -> None:
         normal = chosen._replace(name="normal", kind=MULTIPLIER_KINDS["normal"])
-        self.multipliers = chosen if chosen.kind == GIVEN else normal
+        self.multipliers, self.estimator = chosen if chosen.kind == GIVEN else normal, estimator
 
     def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
         return along_normal_errors(member._covariance, direction, self.multipliers)
@@ -52,20 +57,25 @@ class Normal(Scheme):
 class Resampled(Scheme):
     """Sums of the scores of rows, clusters or blocks, drawn with replacement or each times a multiplier."""
 
-    def __init__(self, chosen: Multipliers, block_length: int | None) -> None:
-        self.multipliers, self.block_length = chosen, block_length
+    estimator: Estimator
+
+    def __init__(self, chosen: Multipliers, estimator: Estimator) -> None:
+        self.multipliers, self.estimator = chosen, estimator
 
     def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
-        found, derivative = scores_of(member), direction.derivative
+        found, estimator, derivative = scores_of(member), self.estimator.member(batch, place), direction.derivative
         assert found is not None
-        scores, estimator = found
-        check_limit(
-            member._nobs * derivative.a * derivative.b, MAX_TERMS, "The number of rows times entries to resample"
-        )
-        terms, unit = np.concatenate([block.formed() for block in scores(*direction.maps())]), "row"
-        if self.block_length is None and isinstance(estimator, ClusterEstimator):
-            terms, unit = _cluster_sums(terms, estimator.codes[0]), "cluster"
-        length = self.block_length or implied_block_length(member, scores, estimator)
+        clusters = estimator if isinstance(estimator, ClusterEstimator) else None
+        count = member._nobs if clusters is None else clusters.counts[0]
+        check_limit(count * derivative.a * derivative.b, MAX_TERMS, "The number of rows times entries to resample")
+        scores = found[0](*direction.maps())
+        if clusters is not None:
+            terms, unit = sums_by_group(scores, clusters.codes)[0], "cluster"
+        else:
+            terms, unit = np.concatenate([block.formed() for block in scores]), "row"
+        if (copies := _frequencies(estimator)) is not None:
+            terms = np.repeat(terms / copies[:, None], copies.astype(np.intp), axis=0)
+        length = _block_length(estimator)
         units = f"{unit}s" if length == 1 else f"blocks of {length} rows"
         if self.multipliers.kind == RESAMPLED:
             description = f"a bootstrap of {'moving ' * (length > 1)}{units}"
@@ -77,8 +87,13 @@ class Resampled(Scheme):
         return along_sums(derivative, terms, 0, description)
 
 
-def _cluster_sums(terms: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    return np.stack([np.bincount(codes, column) for column in terms.T], axis=-1)
+def _frequencies(estimator: Estimator) -> np.ndarray | None:
+    return estimator.frequencies if isinstance(estimator, Robust) else None
+
+
+def _block_length(estimator: Estimator) -> int:
+    """Moving blocks as long as a Bartlett kernel's bandwidth have that kernel's covariance."""
+    return min(math.ceil(estimator.bandwidth), estimator.nobs - 1) if isinstance(estimator, KernelEstimator) else 1
 
 
 def _moving_sums(terms: np.ndarray, length: int) -> tuple[np.ndarray, int]:
@@ -89,6 +104,19 @@ def _moving_sums(terms: np.ndarray, length: int) -> tuple[np.ndarray, int]:
     totals = np.zeros((len(terms) + 1, terms.shape[1]))
     np.cumsum(terms, axis=0, out=totals[1:])
     return (totals[length:] - totals[:-length]) * math.sqrt(len(terms) / (picks * length)), picks
+
+
+class SeriesBlocks(Scheme):
+    """A long-run covariance is no sum of scores, so its series is resampled."""
+
+    def __init__(self, chosen: Multipliers, blocks: KernelEstimator | None) -> None:
+        if chosen.kind != RESAMPLED:
+            raise InputError("A long-run covariance is resampled in moving blocks, so leave multipliers out.")
+        self.multipliers, self.estimator = chosen, blocks
+
+    def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
+        length = _block_length(self.estimator or member._estimator)
+        return along_long_run_covariances(member._series, member._estimator, direction, length)
 
 
 class Recursive(Scheme):
@@ -141,52 +169,71 @@ def _can_resample(estimator: Estimator) -> bool:
     """Whether rows, clusters or blocks reproduce this covariance. One way of two would miss the other's variance."""
     if isinstance(estimator, ClusterEstimator):
         return len(estimator.codes) == 1
+    if (copies := _frequencies(estimator)) is not None:
+        return bool(copies.sum() <= max(_MOST_COPIES, 4 * len(copies)))
     return isinstance(estimator, Robust | KernelEstimator)
 
 
-def implied_block_length(estimate: MatrixEstimate, scores: ScoreFunction, estimator: Estimator) -> int:
-    """Moving blocks as long as a Bartlett kernel's bandwidth have that kernel's covariance."""
-    if not isinstance(estimator, KernelEstimator):
-        return 1
-    bandwidth, (n, m) = estimator.bandwidth, estimate.shape
-    if estimator.fixed_b is not None:  # Blocks that are a fixed share of the sample are not consistent.
-        bandwidth = andrews_bandwidth(scores(np.eye(n), np.eye(m)), "bartlett", estimator.nobs)
-    return min(math.ceil(bandwidth), estimator.nobs // 2)
-
-
-def _check_block_length(block_length: Any, estimate: MatrixEstimate) -> int:
-    length = check_integer(block_length, "block_length", 1)
+def _blocks(block_length: Any, estimate: MatrixEstimate) -> KernelEstimator:
+    """The covariance that moving blocks of this length reproduce."""
+    length, nobs, found = check_integer(block_length, "block_length", 1), estimate._nobs, scores_of(estimate)
     if isinstance(estimate, VecmEstimate):
         raise InputError("vecm() is resampled by its own recursion, not in blocks. Leave block_length out.")
-    if estimate._nobs is None or scores_of(estimate) is None:
+    if nobs is None or (found is None and not isinstance(estimate, LongRunEstimate)):
         raise InputError(
             "block_length needs rows to resample, but this estimate has only a covariance. Leave it out, or pass "
             "your own bootstrap estimates as draws=."
         )
-    if length >= estimate._nobs:
+    if isinstance(estimate, RegressionEstimate) and estimate._fit.observations.weight_type == "frequency":
+        raise InputError("block_length needs rows in time order, but frequency weights repeat them. Leave it out.")
+    if length >= nobs:
         raise InputError(
-            f"block_length is {length}, but the sample has only {estimate._nobs} rows. A block must be much shorter "
-            "than the sample, or there is nothing to resample."
+            f"block_length is {length}, but the sample has only {nobs} rows. A block must be much shorter than the "
+            "sample, or there is nothing to resample."
         )
-    return length
+    return KernelEstimator("bartlett", nobs, length)
+
+
+def _by_scores(estimate: MatrixEstimate, chosen: Multipliers) -> Scheme:
+    if (found := scores_of(estimate)) is None:
+        return Normal(chosen, None)
+    (scores, estimator), (n, m) = found, estimate.shape
+    if isinstance(estimator, KernelEstimator) and estimator.fixed_b is not None:
+        # Blocks that are a fixed share of the sample are not consistent.
+        selected = KernelEstimator("bartlett", estimator.nobs, None)
+        estimator = ScoreCovariance(scores, selected, n, m, estimate._batch_shape).estimator
+    return Resampled(chosen, estimator) if _can_resample(estimator) else Normal(chosen, estimator)
 
 
 def choose_scheme(
     estimate: MatrixEstimate, block_length: Any, multipliers: Any, draws: Any, n_resamples: Any
 ) -> Scheme:
-    unit_roots = isinstance(estimate, VecmEstimate)
     if draws is not None:
         if block_length is not None or multipliers is not None:
             raise InputError("draws replaces the resampling, so leave block_length and multipliers out.")
-        if unit_roots:
+        if isinstance(estimate, VecmEstimate):
             raise InputError("draws around the estimate are not valid under unit roots. For vecm(), leave draws out.")
         return Given(draws, estimate, n_resamples)
     if multipliers is None:
         multipliers = "rademacher" if isinstance(estimate, VecmEstimate) and estimate._robust else "iid"
     chosen = read_multipliers(multipliers, n_resamples, MULTIPLIER_KINDS)
-    if block_length is not None:
-        return Resampled(chosen, _check_block_length(block_length, estimate))
-    if unit_roots:
+    blocks = None if block_length is None else _blocks(block_length, estimate)
+    if isinstance(estimate, VecmEstimate):
         return Recursive(chosen)
-    scores = scores_of(estimate)
-    return Resampled(chosen, None) if scores is not None and _can_resample(scores[1]) else Normal(chosen)
+    if isinstance(estimate, LongRunEstimate):
+        return SeriesBlocks(chosen, blocks)
+    return _by_scores(estimate, chosen) if blocks is None else Resampled(chosen, blocks)
+
+
+def residual_correction(estimate: MatrixEstimate, normalize: bool) -> float:
+    """What a regression's errors are scaled by.
+
+    Its residuals are smaller than its errors, by the share of the rows that the fit takes. Whitening by their own
+    covariance enlarges the statistic as if the fit took n rows more.
+    """
+    if isinstance(estimate, StackedEstimate):
+        return residual_correction(estimate._wide, False)
+    if not isinstance(estimate, RegressionEstimate):
+        return 1.0
+    fit = estimate._fit
+    return math.sqrt(fit.nobs / max(fit.residual_df - normalize * fit.n, 1))

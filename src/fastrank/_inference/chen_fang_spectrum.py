@@ -11,7 +11,7 @@ from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.moments import MomentEstimate
 from fastrank._estimates.vecm import VecmEstimate
 from fastrank._inference.null_laws import weighted_law
-from fastrank._support.batches import first_failure
+from fastrank._support.batches import first_failure, report_failures
 from fastrank._support.checks import check_choice, check_positive
 from fastrank._support.errors import InputError
 from fastrank._support.workers import Workers
@@ -36,7 +36,7 @@ class Spectrum(NamedTuple):
     status: np.ndarray  # In the batch's shape.
 
 
-def rate_of(estimate: MatrixEstimate) -> float:
+def _rate(estimate: MatrixEstimate) -> float:
     return (estimate._nobs or 1) ** (1.0 if isinstance(estimate, VecmEstimate) else 0.5)
 
 
@@ -56,7 +56,7 @@ def _mean_variance(covariance: Covariance, metric: Metric) -> np.ndarray:
 
 
 def _scaling(estimate: MatrixEstimate, normalize: bool, workers: Workers) -> Metric:
-    (n, m), rate = shape_of(estimate), rate_of(estimate)
+    (n, m), rate = shape_of(estimate), _rate(estimate)
     if not normalize:
         return Metric(math.sqrt(rate) * np.eye(n), math.sqrt(rate) * np.eye(m))
     if isinstance(estimate, VecmEstimate):  # Its metric stays random under unit roots.
@@ -88,6 +88,8 @@ def decompose(estimate: MatrixEstimate, rank: int, normalize: bool, status: np.n
         white = metric.whiten(estimate._matrix[..., : shape_of(estimate)[1]])
         finite = np.isfinite(np.square(white).sum(axis=(-2, -1)))
     status = first_failure(status, np.where(finite, 0, Status.NOT_FINITE))
+    if not status.ndim:
+        report_failures(status, estimate._causes)
 
     def flat(part: np.ndarray) -> np.ndarray:
         return np.broadcast_to(part, status.shape + part.shape[-2:]).reshape(-1, *part.shape[-2:])
@@ -116,13 +118,23 @@ def asymptotic_pvalue(estimate: MatrixEstimate, rank: int, normalize: bool, work
     return np.where(outcome.status == 0, law.sf(outcome.value), 1)
 
 
-def pretested_rank(estimate: MatrixEstimate, rank: int, normalize: bool, workers: Workers) -> np.ndarray:
+def _pretested_rank(estimate: MatrixEstimate, rank: int, normalize: bool, workers: Workers) -> np.ndarray:
     """The first rank that a test at `PRETEST_LEVEL` does not reject, and at most `rank`."""
     found = np.zeros(estimate._batch_shape, dtype=int)
     for lower in range(rank):
         if (found == lower).any():
             found += (found == lower) & (asymptotic_pvalue(estimate, lower, normalize, workers) <= PRETEST_LEVEL)
     return found
+
+
+def estimated_rank(
+    estimate: MatrixEstimate, spectrum: Spectrum, rank: int, threshold: float | None, normalize: bool, workers: Workers
+) -> np.ndarray:
+    """The number of singular values at or above the threshold, or without one the pretest's; and at most `rank`."""
+    batch = spectrum.status.shape
+    if threshold is None:
+        return np.broadcast_to(_pretested_rank(estimate, rank, normalize, workers), batch).copy()
+    return np.minimum((np.abs(spectrum.values) >= threshold * _rate(estimate)).sum(axis=-1), rank).reshape(batch)
 
 
 def read_kappa(kappa: Any, estimate: MatrixEstimate, numerical: bool) -> float | None:

@@ -103,7 +103,7 @@ class KroneckerCovariance(Covariance):
         return KroneckerCovariance(*(members(part, 2, batch, place, place + 1)[0] for part in self.operands()))
 
 
-def _vech_places(m: int, order: str) -> np.ndarray:
+def vech_places(m: int, order: str) -> np.ndarray:
     places = np.empty((m, m), dtype=np.intp)
     first, second = np.triu_indices(m) if order == "F" else np.tril_indices(m)
     places[first, second] = places[second, first] = np.arange(len(first))
@@ -129,7 +129,7 @@ def read_covariance(
         if order == "C":
             places = transposition(n, m)
     elif symmetric and array.shape[-2:] == (half, half):
-        places = _vech_places(m, order)
+        places = vech_places(m, order)
     else:
         vech = f", or ({half}, {half}) for its lower triangle" if symmetric else ""
         hint = (

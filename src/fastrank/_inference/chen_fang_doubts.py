@@ -1,0 +1,80 @@
+"""When `chen_fang` rejects a true hypothesis too often. tools/validity/chen_fang.py holds these rules to account."""
+
+import numpy as np
+
+from fastrank._distributions.laws import special
+from fastrank._estimates.causal_estimates import CausalEstimate, StackedEstimate
+from fastrank._estimates.long_run_matrix import LongRunEstimate
+from fastrank._estimates.matrix import MatrixEstimate
+from fastrank._estimates.scores import ClusterEstimator, Estimator, Robust
+from fastrank._estimates.small_samples import TOLERATED
+from fastrank._estimates.vecm import VecmEstimate
+from fastrank._inference.chen_fang_spectrum import PRETEST_LEVEL, asymptotic_pvalue, can_pretest, shape_of
+from fastrank._support.batches import locate
+from fastrank._support.errors import warn
+from fastrank._support.workers import Workers
+
+_LEVEL = 0.05
+_COARSE_STEP = 0.2  # On the paper's first design, steps above this reject more than 10%.
+_SHORT_FOR_A_PRETEST = 100
+_CHANCE = 0.02  # The share of a batch in which a pretest may contradict the threshold by chance.
+_TOO_OFTEN = "may reject a true H0 more than 10% of the time at a nominal 5%"
+
+
+def warn_of_sample(estimate: MatrixEstimate, estimator: Estimator | None, rank: int) -> None:
+    """The draws take the covariance as known, so the statistic over their mean is about F, not chi-square."""
+    if isinstance(estimate, LongRunEstimate):
+        warn(
+            "A long-run covariance is degenerate under H0, so this test does not have its nominal size: it almost "
+            "never rejects if the stationary combinations revert fast, and far too often if they are persistent. Use "
+            "variance_ratio() or nyblom_harvey() on the levels."
+        )
+    elif estimator is not None and estimate._nobs is not None:
+        (n, m), (df, share) = shape_of(estimate), estimator.precision(estimate._nobs)
+        count = (n - rank) * (m - rank)
+        regression = estimate._wide if isinstance(estimate, StackedEstimate) else estimate
+        if isinstance(regression, CausalEstimate):  # Persistent series inflate its statistics.
+            share /= regression._forecast.inflation(estimator)
+        df *= count if isinstance(estimator, Robust) else 1  # Rows vary on their own, and so average out.
+        if special().fdtrc(count, max(df, 1), special().chdtri(count, _LEVEL) * share / count) > TOLERATED:
+            sample = f"{estimate._nobs} observations, resampled to match a {estimator.description} covariance"
+            if isinstance(estimator, ClusterEstimator):
+                sample = f"{min(estimator.counts)} clusters of these sizes"
+            warn(
+                f"With {sample}, chen_fang {_TOO_OFTEN}. The at_most_pvalues of select_rank(rule='bootstrap') test the "
+                "same hypothesis, and hold their size better."
+            )
+
+
+def warn_of_tuning(nobs: int | None, threshold: float | None, numerical: bool, rank: int, found: np.ndarray) -> None:
+    if threshold is None:
+        if nobs is not None and nobs <= _SHORT_FOR_A_PRETEST and (found < rank).any():
+            warn(
+                f"With {nobs} observations, kappa='pretest' misses nonzero singular values, and {_TOO_OFTEN}. Omit it."
+            )
+    elif numerical and rank and threshold > _COARSE_STEP:
+        warn(f"With a step as large as kappa={threshold:.2g}, derivative='numerical' {_TOO_OFTEN}. Use 'analytic'.")
+
+
+def warn_of_threshold(
+    estimate: MatrixEstimate, rank: int, found: np.ndarray, pvalue: np.ndarray, normalize: bool, workers: Workers
+) -> None:
+    """The default threshold grows with the sample, in standard errors, and so can pass over a clearly nonzero value."""
+    doubtful = (found < rank) & (pvalue <= _LEVEL)
+    if doubtful.sum() <= _CHANCE * doubtful.size or not can_pretest(estimate):
+        return
+    doubtful &= asymptotic_pvalue(estimate, rank, normalize, workers) > _LEVEL
+    for lower in np.unique(found[doubtful]).tolist():
+        doubtful &= (found != lower) | (asymptotic_pvalue(estimate, lower, normalize, workers) <= PRETEST_LEVEL)
+    if doubtful.sum() > _CHANCE * doubtful.size:
+        where = f" in {locate(doubtful)}" if doubtful.ndim else ""
+        warn(
+            f"The rejection at 5%{where} rests on the threshold, which takes a singular value to be zero that a test "
+            f"at level {PRETEST_LEVEL} finds to be nonzero. Use kappa='pretest', or a smaller kappa."
+        )
+
+
+def warn_of_explosive_fits(estimate: MatrixEstimate, found: np.ndarray, tested: np.ndarray) -> None:
+    if isinstance(estimate, VecmEstimate):
+        for rank in np.unique(found[tested]).tolist():
+            estimate._warn_if_explosive(rank, found == rank)
