@@ -1,33 +1,25 @@
-# Each target sets up the virtual environment that it needs.
+# Each target sets up the virtual environment that it needs. docs/install.md describes them.
 PYTHON ?= python3
 VENV ?= .venv
+TESTS ?= tests
+
 BIN := $(VENV)/bin
 BARE := $(VENV)-demo
+BUILDER := $(VENV)-build
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 SOURCES := pyproject.toml meson.build tools/kernel_builds.py \
-	$(shell find src -type f ! -name '*.pyc' ! -name '*.so' ! -path '*.egg-info/*')
+	$(shell find src/fastrank -type f ! -name '*.pyc' ! -name '*.so')
 
-.PHONY: demo test lint bench clean
-
-# One build serves both environments: the demo's has only the required dependencies.
-build/wheel/.built: $(SOURCES)
-	test -d $(BARE) || $(PYTHON) -m venv $(BARE)
-	rm -rf build/wheel
-	$(BARE)/bin/python -m pip wheel --quiet --no-deps --wheel-dir build/wheel .
-	touch $@
-
-$(BARE)/.installed $(VENV)/.installed: build/wheel/.built
-	test -d $(@D) || $(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --force-reinstall --no-deps build/wheel/*.whl
-	$(@D)/bin/python -m pip install --quiet "$$(echo build/wheel/*.whl)$(if $(filter $(VENV),$(@D)),[dev])"
-	touch $@
+.PHONY: demo test lint bench validity clean
 
 demo: $(BARE)/.installed
 	$(BARE)/bin/python examples/demo.py
 
 test: $(VENV)/.installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 --dist loadfile $(TESTS)
 
-lint: $(VENV)/.installed
+lint: $(VENV)/.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint src/fastrank/_core/*.pyx src/fastrank/_core/algorithms/*.pxi
@@ -36,5 +28,33 @@ lint: $(VENV)/.installed
 bench: $(VENV)/.installed
 	$(BIN)/python -m pytest benchmarks --benchmark-columns=min,median --benchmark-sort=min
 
+validity: $(VENV)/.installed
+	$(ONE_THREAD) $(BIN)/python -m tools.validity --write --workers 2
+
 clean:
 	rm -rf build dist wheelhouse $(VENV) $(VENV)-* src/fastrank/_core/*.so
+
+# The demo's environment has only the required dependencies.
+$(BARE)/.ready: GROUPS := required
+$(VENV)/.ready: GROUPS := required dev
+$(BUILDER)/.ready: GROUPS := build
+$(BUILDER)/.ready: TOOLS := ninja "patchelf; sys_platform == 'linux'"
+$(BARE)/.ready $(VENV)/.ready $(BUILDER)/.ready: pyproject.toml
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	$(PYTHON) tools/requirements.py $(GROUPS) > $(@D)/requirements.txt
+	$(@D)/bin/python $(INSTALL) -r $(@D)/requirements.txt $(TOOLS)
+	touch $@
+
+# A wheel for this machine alone. The build directory stays, so only kernels that changed compile again.
+build/wheel/.built: $(SOURCES) $(BUILDER)/.ready
+	rm -rf $(@D)
+	@echo "Compiling the kernels. The first time, this takes a few minutes."
+	PATH="$(abspath $(BUILDER))/bin:$$PATH" FASTRANK_BUILDS=$${FASTRANK_BUILDS:-native} $(BUILDER)/bin/python -m pip \
+		wheel --quiet --no-deps --no-build-isolation --config-settings build-dir=build/meson --wheel-dir $(@D) .
+	touch $@
+
+$(BARE)/.installed $(VENV)/.installed: %/.installed: build/wheel/.built %/.ready
+	$(@D)/bin/python -m pip install --quiet --force-reinstall --no-deps build/wheel/*.whl
+	touch $@
+
+include tools/checks.mk

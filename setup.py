@@ -1,8 +1,13 @@
 """The setuptools fallback: `python setup.py build_ext --inplace`. Installs with pip go through meson.build."""
 
+import os
 import platform
 import runpy
+import shlex
+import subprocess
 import sys
+import sysconfig
+from functools import cache
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -13,32 +18,43 @@ GENERATED = Path("build/generated")
 LISTING = runpy.run_path("tools/kernel_builds.py")
 
 
-def extensions(module: str) -> list[Extension]:
+def compiler_and_machine() -> tuple[str, str]:
+    """Ask the compiler itself, which may build for another machine. clang answers as gcc."""
+    if sys.platform == "win32":
+        return "msvc", platform.machine()
+    command = [*shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC")), "-dM", "-E", "-"]
+    macros = subprocess.run(command, input="", capture_output=True, text=True).stdout.split()
+    machine = next((name for name in LISTING["VECTOR_BUILDS"] if f"__{name}__" in macros), "other")
+    return "gcc" if "__GNUC__" in macros else "other", machine
+
+
+@cache
+def translate(module: str) -> Path:
     source = Extension(f"fastrank._core.{module}", [str(CORE / f"{module}.pyx")])
-    translated = Path(cythonize(source, build_dir=str(GENERATED), quiet=True)[0].sources[0])
-    found = []
-    for build, flags in LISTING["builds"]("msvc" if sys.platform == "win32" else "unix", platform.machine()).items():
-        # setuptools names an object file after its source, so each build needs a source of its own.
-        wrapper = translated.with_name(f"{module}_{build}.c")
-        if not wrapper.exists():
-            wrapper.write_text(f'#define PyInit_{module} PyInit_{module}_{build}\n#include "{translated.name}"\n')
-        found.append(
-            Extension(
-                f"fastrank._core.{module}_{build}",
-                [str(wrapper)],
-                include_dirs=[str(CORE)],
-                depends=[str(translated), *map(str, CORE.glob("*.h"))],
-                define_macros=[("Py_LIMITED_API", "0x030B0000")],
-                extra_compile_args=flags,
-                py_limited_api=True,
-            )
-        )
-    return found
+    return Path(cythonize(source, build_dir=str(GENERATED), quiet=True)[0].sources[0])
+
+
+def extension(module: str, build: str, flags: list[str]) -> Extension:
+    translated = translate(module)
+    # setuptools names an object file after its source, so each build needs a source of its own.
+    wrapper = translated.with_name(f"{module}_{build}.c")
+    if not wrapper.exists():
+        wrapper.write_text(f'#define PyInit_{module} PyInit_{module}_{build}\n#include "{translated.name}"\n')
+    return Extension(
+        f"fastrank._core.{module}_{build}",
+        [str(wrapper)],
+        include_dirs=[str(CORE)],
+        depends=[str(translated), *map(str, CORE.glob("*.h"))],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        extra_compile_args=flags,
+        py_limited_api=True,
+    )
 
 
 setup(
     package_dir={"": "src"},
     packages=find_packages("src"),
     package_data={"": ["py.typed", "*.pyi", "*.csv", "*.json", "*.npz"]},
-    ext_modules=[extension for module in LISTING["modules"]() for extension in extensions(module)],
+    ext_modules=[extension(*entry) for entry in LISTING["extensions"](*compiler_and_machine())],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

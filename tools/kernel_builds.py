@@ -3,8 +3,10 @@
 Cython translates each `_core/*.pyx` once. The C compiler then builds it once for each instruction set, as the
 extension `fastrank._core.<module>_<build>`.
 
-    python kernel_builds.py modules
-    python kernel_builds.py builds COMPILER MACHINE     # a line for each build: its name, then its flags
+    python kernel_builds.py COMPILER MACHINE     # a line for each extension: its module, its build and its flags
+
+FASTRANK_BUILDS=a,b names the builds wanted beside the one-lane build, and "native" means those that this CPU runs.
+FASTRANK_CFLAGS holds flags that override all others. FASTRANK_MODULES=a,b leaves the other modules out.
 """
 
 import os
@@ -12,6 +14,7 @@ import sys
 from pathlib import Path
 
 CORE = Path(__file__).parent.parent / "src" / "fastrank" / "_core"
+ONE_LANE_MODULES = {"c_api"}
 
 GNU_FLAGS = [
     "-O3",
@@ -30,27 +33,41 @@ VECTOR_BUILDS = {
     },
     "aarch64": {"neon": ["-DLANES=2"]},
 }
-# The eight-lane kernels in AVX2 instructions, to test them on a CPU without AVX-512.
-ON_REQUEST = {"emulated512": ["-DLANES=8", *AVX2]}
+# The widths of AVX-512 and NEON in other instructions, to test them on a CPU that has neither.
+ON_REQUEST = {"emulated512": ["-DLANES=8", *AVX2], "emulated128": ["-DLANES=2"]}
 
 
-def modules() -> list[str]:
-    return sorted(path.stem for path in CORE.glob("*.pyx"))
+def _setting(name: str) -> list[str]:
+    return os.environ.get(name, "").replace(",", " ").split()
 
 
-def builds(compiler: str, machine: str) -> dict[str, list[str]]:
-    """Compiler flags by build. FASTRANK_BUILDS=a,b names the builds wanted beside the one-lane build."""
-    if compiler not in ("gcc", "clang", "unix"):
-        return {"scalar": ["-DLANES=1"]}
-    vector = VECTOR_BUILDS.get({"amd64": "x86_64", "arm64": "aarch64"}.get(machine.lower(), machine), {})
-    if wanted := os.environ.get("FASTRANK_BUILDS"):
-        vector = {name: (vector | ON_REQUEST)[name] for name in wanted.split(",") if name != "scalar"}
-    return {name: [*GNU_FLAGS, *flags] for name, flags in {"scalar": ["-DLANES=1"], **vector}.items()}
+def _runs_here(flags: list[str]) -> bool:
+    """True also where the system does not say."""
+    cpu = Path("/proc/cpuinfo")
+    return not cpu.exists() or {flag[2:] for flag in flags if flag.startswith("-m")} <= set(cpu.read_text().split())
+
+
+def _vector_builds(machine: str) -> dict[str, list[str]]:
+    builds = VECTOR_BUILDS.get({"amd64": "x86_64", "arm64": "aarch64"}.get(machine.lower(), machine), {})
+    wanted, known = _setting("FASTRANK_BUILDS"), builds | ON_REQUEST
+    if wanted == ["native"]:
+        return {name: flags for name, flags in builds.items() if _runs_here(flags)}
+    if unknown := set(wanted) - {"scalar", *known}:
+        sys.exit(f"FASTRANK_BUILDS names {', '.join(unknown)}. On {machine}, choose from: scalar {' '.join(known)}")
+    return {name: known[name] for name in wanted or builds if name != "scalar"}
+
+
+def extensions(compiler: str, machine: str) -> list[tuple[str, str, list[str]]]:
+    """(module, build, compiler flags). Only gcc and clang have the vector types."""
+    common, vector = (GNU_FLAGS, _vector_builds(machine)) if compiler in ("gcc", "clang") else ([], {})
+    return [
+        (module, build, [*common, *flags, *os.environ.get("FASTRANK_CFLAGS", "").split()])
+        for module in _setting("FASTRANK_MODULES") or sorted(path.stem for path in CORE.glob("*.pyx"))
+        for build, flags in {"scalar": ["-DLANES=1"], **vector}.items()
+        if build == "scalar" or module not in ONE_LANE_MODULES
+    ]
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "modules":
-        print(*modules())
-    else:
-        for build, options in builds(*sys.argv[2:]).items():
-            print(build, *options)
+    for module, build, flags in extensions(*sys.argv[1:]):
+        print(module, build, *flags)

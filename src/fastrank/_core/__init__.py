@@ -12,7 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-LANES = {"avx512": 8, "avx2": 4, "neon": 2, "scalar": 1, "emulated512": 8}  # In order of preference.
+# In order of preference.
+LANES = {"avx512": 8, "avx2": 4, "neon": 2, "scalar": 1, "emulated512": 8, "emulated128": 2}
 
 
 class _Kernels:
