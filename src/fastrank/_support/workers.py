@@ -7,12 +7,14 @@ progress bar, and long enough to hide the cost of a call.
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
 from fastrank._support.checks import check_integer
 from fastrank._support.errors import InputError
+from fastrank._support.interrupts import LONG_CALL, POLL, run_interruptibly, stop_if_abandoned
 from fastrank._support.limits import MAX_WORKERS, check_limit
 from fastrank._support.progress import Progress
 
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 Workers: TypeAlias = Union[int, "Executor"]
 R = TypeVar("R")
+JobFor: TypeAlias = Callable[[int, int], Callable[[], R]]
+Finished: TypeAlias = Generator[tuple[int, int, R, float], None, None]  # Start, stop, the result, and its seconds.
 
 _FLOPS_PER_CHUNK = 5e7  # Sizes the first chunk, before anything has been timed.
 _SECONDS_HERE, _SECONDS_ON_EXECUTOR = 0.04, 0.2
@@ -54,9 +58,9 @@ def _timed(job: Callable[[], R]) -> tuple[R, float]:
 class _Chunks:
     """Consecutive ranges, in whole multiples of `step`, that each take about `seconds`."""
 
-    def __init__(self, total: int, cost: float, step: int, seconds: float, largest: int, parallel: int) -> None:
+    def __init__(self, total: int, size: float, step: int, seconds: float, largest: int, parallel: int) -> None:
         self.total, self.step, self.seconds, self.largest, self.parallel = total, step, seconds, largest, parallel
-        self.start, self.size = 0, _FLOPS_PER_CHUNK / max(cost, 1.0)
+        self.start, self.size = 0, size
 
     def take(self) -> tuple[int, int]:
         start, left = self.start, self.total - self.start
@@ -71,10 +75,10 @@ class _Chunks:
 
 
 def run_chunks(
-    job_for: Callable[[int, int], Callable[[], R]],
+    job_for: JobFor[R],
     total: int,
     *,
-    cost: float,
+    cost: float | None,
     workers: Workers = 1,
     progress: bool | None = False,
     step: int = 8,
@@ -82,45 +86,66 @@ def run_chunks(
 ) -> Iterator[tuple[int, int, R]]:
     """Yield (start, stop, job_for(start, stop)()) over range(total), in order.
 
-    A job must pickle. `cost` is a rough count of the floating-point operations for one item. Chunks hold a multiple
-    of `step` items, which fills the lanes, and at most about `largest`. With `step=largest` they are all alike.
+    A job must pickle. `cost` is a rough count of the floating-point operations for one item, or None for the user's
+    own Python code. Chunks hold a multiple of `step` items, which fills the lanes, and at most about `largest`. With
+    `step=largest` they are all alike.
     """
     workers = check_workers(workers)
+    first = step if cost is None else _FLOPS_PER_CHUNK / max(cost, 1.0)
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(total, progress)))
-        if workers == 1 or (isinstance(workers, int) and total * cost < _FLOPS_PER_CHUNK / 25):
-            chunks = _Chunks(total, cost, step, _SECONDS_HERE, largest, 1)
-            while chunks.start < total:
-                start, stop = chunks.take()
-                result, seconds = _timed(job_for(start, stop))
-                chunks.learn(stop - start, seconds)
-                bar.advance(stop - start)
-                yield start, stop, result
-            return
-        if isinstance(workers, int):
-            from concurrent.futures import ThreadPoolExecutor
-
-            # A pool for each call: no thread is left for a fork to lose.
-            executor: Executor = stack.enter_context(ThreadPoolExecutor(workers))
-            chunks = _Chunks(total, cost, step, _SECONDS_HERE, largest, workers)
+        if not isinstance(workers, int):
+            chunks = _Chunks(total, first, step, _SECONDS_ON_EXECUTOR, largest, _capacity(workers))
+            finished = _run_on(workers, job_for, chunks)
+        elif workers == 1 or total < first / 25:
+            chunks = _Chunks(total, first, step, _SECONDS_HERE, largest, 1)
+            finished = _run_here(job_for, chunks, cost or 0)
         else:
-            executor = workers
-            chunks = _Chunks(total, cost, step, _SECONDS_ON_EXECUTOR, largest, _capacity(executor))
-        flying: deque[tuple[int, int, Any]] = deque()
-        stack.callback(lambda: [future.cancel() for _, _, future in flying])
-        while flying or chunks.start < total:
-            while chunks.start < total and len(flying) < 2 * chunks.parallel:
-                start, stop = chunks.take()
-                flying.append((start, stop, executor.submit(_timed, job_for(start, stop))))
-            result, seconds = flying[0][2].result()
-            start, stop, _ = flying.popleft()
+            from fastrank._support.threads import Threads
+
+            chunks = _Chunks(total, first, step, _SECONDS_HERE, largest, workers)
+            finished = _run_on(stack.enter_context(closing(Threads(workers))), job_for, chunks)
+        for start, stop, result, seconds in stack.enter_context(closing(finished)):
+            stop_if_abandoned()
             chunks.learn(stop - start, seconds)
             bar.advance(stop - start)
             yield start, stop, result
 
 
+def _run_here(job_for: JobFor[R], chunks: _Chunks, cost: float) -> Finished[R]:
+    while chunks.start < chunks.total:
+        start, stop = chunks.take()
+        job = partial(_timed, job_for(start, stop))
+        yield start, stop, *(run_interruptibly(job) if cost * (stop - start) > LONG_CALL else job())
+
+
+def _run_on(executor: Any, job_for: JobFor[R], chunks: _Chunks) -> Finished[R]:
+    """Two tasks in flight for each that can run: none waits for work, and memory stays flat."""
+    flying: deque[tuple[int, int, Any]] = deque()
+    try:
+        while flying or chunks.start < chunks.total:
+            while chunks.start < chunks.total and len(flying) < 2 * chunks.parallel:
+                start, stop = chunks.take()
+                flying.append((start, stop, executor.submit(_timed, job_for(start, stop))))
+            start, stop, future = flying[0]
+            result, seconds = _wait_for(future)
+            flying.popleft()
+            yield start, stop, result, seconds
+    finally:
+        for _, _, future in flying:
+            future.cancel()
+
+
+def _wait_for(future: Any) -> Any:
+    while not future.done():
+        with suppress(TimeoutError):
+            return future.result(POLL)
+    return future.result()
+
+
 def _capacity(executor: Any) -> int:
     """How many tasks an executor runs at once. The interface does not say, so ask the kinds that we know."""
-    if hasattr(getattr(executor, "_client", None), "nthreads"):
-        return max(2, sum(executor._client.nthreads().values()))
+    dask_client = getattr(executor, "_client", executor)
+    if hasattr(dask_client, "nthreads"):
+        return max(2, sum(dask_client.nthreads().values()))
     return max(2, getattr(executor, "_max_workers", None) or _cores())
