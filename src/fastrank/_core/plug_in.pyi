@@ -34,6 +34,11 @@ def approximations(count: int, plan: Plan, matrix: Array, out: Array, status: Ar
 def nearest_metrics(count: int, n: int, m: int, cov: Array, rows: Array, columns: Array, status: Array, /) -> None:
     """The whiteners of the factors of the Kronecker product nearest to each covariance."""
 
+def diagonal_metrics(
+    count: int, n: int, m: int, matrix: Array, variances: Array, rows: Array, columns: Array, /
+) -> None:
+    """Diagonal whiteners from the variance of each entry, for a covariance with no nearest Kronecker product."""
+
 def gaussian_bootstrap(
     count: int,
     plan: Plan,

@@ -167,6 +167,23 @@ def nearest_metrics(Py_ssize_t count, Py_ssize_t n, Py_ssize_t m, covariances, r
             store(&status_out, &status, group)
 
 
+def diagonal_metrics(Py_ssize_t count, Py_ssize_t n, Py_ssize_t m, matrices, variances, rows, columns):
+    cdef list owner = []
+    cdef Batch matrix_in = batch_of(matrices, count, n * m), variance_in = batch_of(variances, count, n * m)
+    cdef Batch row_out = batch_of(rows, count, n * n, True), column_out = batch_of(columns, count, m * m, True)
+    cdef real* given = reserve(owner, 2 * n * m)
+    cdef real* white = reserve(owner, n * n + m * m)
+    cdef real* work = reserve(owner, 2 * (n + m + 1) * (n + m + 1))
+    cdef Py_ssize_t group
+    with nogil:
+        for group in range(groups(count)):
+            load(given, &matrix_in, group)
+            load(given + n * m, &variance_in, group)
+            diagonal_metric(white, white + n * n, given, given + n * m, n, m, work)
+            store(&row_out, white, group)
+            store(&column_out, white + n * n, group)
+
+
 def gaussian_bootstrap(
     Py_ssize_t count, plan, source, centre, root_of_cov, column_root, covariance, column_factor,
     row_whitener, column_whitener, values,

@@ -78,20 +78,9 @@ def natural_metric(matrix: np.ndarray, covariance: Covariance, symmetric: bool, 
 
 
 def _diagonal_metric(matrix: np.ndarray, variances: np.ndarray, symmetric: bool) -> Metric:
-    """Fit log variance = row effect + column effect, which moves with the units exactly.
-
-    An entry without variance would leave its row or column with no scale, so its square stands in, at a small weight.
-    """
     n, m = matrix.shape[-2:]
-    with np.errstate(all="ignore"):
-        logs = np.where(variances > 0, np.log(variances), 2 * np.log(np.abs(matrix)))
-    weights = np.where(variances > 0, 1, 1e-3) * np.isfinite(logs)
-    weighted = weights * np.where(np.isfinite(logs), logs, 0)
-    row_totals, column_totals = weights.sum(axis=-1)[..., None], weights.sum(axis=-2)[..., None]
-    normal = np.block([[row_totals * np.eye(n), weights], [weights.mT, column_totals * np.eye(m)]])
-    sums = np.concatenate([weighted.sum(axis=-1), weighted.sum(axis=-2)], axis=-1)
-    scales = np.exp(-(np.linalg.pinv(normal, 1e-10, hermitian=True) @ sums[..., None]) / 2)
-    rows, columns = scales[..., :n, :], scales[..., n:, :]
+    inputs, outputs = [(matrix, 2), (variances, 2)], [(n, n), (m, m)]
+    rows, columns = run_batched(plug_in.diagonal_metrics, (n, m), inputs, outputs, cost=30 * (n + m) ** 3)
     if symmetric:
-        rows = columns = np.sqrt(rows * columns)
-    return Metric(rows * np.eye(n), columns * np.eye(m))
+        rows = columns = np.sqrt(rows) * np.sqrt(columns)
+    return Metric(rows, columns)

@@ -1,5 +1,8 @@
 # The product C (x) R nearest to a covariance in Kullback-Leibler divergence, by alternating between its factors.
 
+from libc.math cimport exp
+
+
 cdef enum:
     MAX_ALTERNATIONS = 500
 
@@ -60,3 +63,50 @@ cdef real nearest_kronecker(
         if not any_of(active):
             break
     return flag(status, active & greater(previous, splat(1e-12)), NO_METRIC)
+
+
+cdef void diagonal_metric(
+    real* row_whitener, real* column_whitener, const real* matrix, const real* variances, Py_ssize_t n, Py_ssize_t m,
+    real* work,
+) noexcept nogil:
+    """Where there is no such product: fit log variance = row effect + column effect, which moves with the units.
+
+    An entry without variance would leave its row or column with no scale, so its square stands in, at a small weight.
+    work: 2 (n + m + 1)^2.
+    """
+    cdef Py_ssize_t d = n + m, i, j
+    cdef real* normal = work + 4 * d + 1
+    cdef real* vectors = normal + d * d
+    cdef real* sums = work
+    cdef real* values = sums + d
+    cdef real* effects = values + d
+    cdef real level, weight, top = splat(0)
+    cdef mask varies
+    fill(sums, d, 0)
+    fill(normal, d * d, 0)
+    for i in range(n):
+        for j in range(m):
+            varies = greater(variances[i * m + j], splat(0))
+            level = pick(varies, logarithm(variances[i * m + j]), logarithm(magnitude(matrix[i * m + j])) * 2.0)
+            weight = pick(is_finite(level), pick(varies, splat(1), splat(1e-3)), splat(0))
+            level = pick(is_finite(level), weight * level, splat(0))
+            sums[i] = sums[i] + level
+            sums[n + j] = sums[n + j] + level
+            normal[i * d + n + j] = weight
+            normal[(n + j) * d + i] = weight
+            normal[i * (d + 1)] = normal[i * (d + 1)] + weight
+            normal[(n + j) * (d + 1)] = normal[(n + j) * (d + 1)] + weight
+    diagonalise(normal, d, values, vectors, effects)  # The normal equations are singular: take the shortest solution.
+    for i in range(d):
+        top = larger(top, values[i])
+    for i in range(d):
+        values[i] = pick(greater(values[i], top * 1e-10), dot(vectors + i * d, sums, d) / values[i], splat(0))
+    times(effects, values, vectors, 1, d, d)
+    for i in range(d * LANES):
+        (<double*>effects)[i] = exp((<double*>effects)[i] * -0.5)
+    fill(row_whitener, n * n, 0)
+    fill(column_whitener, m * m, 0)
+    for i in range(n):
+        row_whitener[i * (n + 1)] = effects[i]
+    for j in range(m):
+        column_whitener[j * (m + 1)] = effects[n + j]
