@@ -13,10 +13,12 @@ from fastrank._estimates.vecm import vecm
 from fastrank._inference.bootstrap import bootstrap_test
 from fastrank._inference.chen_fang import ChenFangResult, chen_fang
 from fastrank._inference.local_power import local_power
+from fastrank._inference.monte_carlo import monte_carlo
 from fastrank._inference.rank_result import NullSpaces, RankTestResult
 from fastrank._inference.rank_test import rank_test
 from fastrank._inference.resampled import BootstrapResult
 from fastrank._inference.select_rank import RankSelection, select_rank
+from fastrank._inference.study_result import MonteCarloResult
 from fastrank._inference.wald_result import WaldResult
 from fastrank._inference.wald_test import wald_test
 from fastrank._models.common_trends import CommonTrendsResult
@@ -53,6 +55,7 @@ __all__ = [
     "JohansenScan",
     "Kronecker",
     "MatrixEstimate",
+    "MonteCarloResult",
     "NoncausalityResult",
     "NullSpaces",
     "RankSelection",
@@ -77,6 +80,7 @@ __all__ = [
     "linalg",
     "local_power",
     "long_run_covariance",
+    "monte_carlo",
     "noncausality",
     "nyblom_harvey",
     "rank_test",
@@ -87,3 +91,10 @@ __all__ = [
     "vecm",
     "wald_test",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """`fr.jit` and `fr.plots` load on first use, since Numba and matplotlib are optional and slow to import."""
+    if name not in ("jit", "plots"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return __import__(f"{__name__}.{name}", fromlist=["_"])

@@ -1,17 +1,21 @@
 """The bootstrap test of a rank."""
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrank._core.codes import STARTS
+from fastrank._core.codes import STARTS, Plan
+from fastrank._distributions.laws import Law
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._inference.block_function import apply_to_blocks
+from fastrank._inference.null_laws import pivotal_law
 from fastrank._inference.planning import Method, Statistic, describe_hypothesis, describe_plan, plan_test
 from fastrank._inference.resampled import BootstrapResult, draw_for_members
 from fastrank._support.batches import members, plain
+from fastrank._support.errors import InputError
 from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed, read_multipliers
 from fastrank._support.workers import Workers
 from fastrank.linalg._plug_in import settle
@@ -80,4 +84,12 @@ def bootstrap_test(
         _title=f"Bootstrap rank test: {describe_plan(plan)}",
         _above=[describe_hypothesis(estimate._description, plan), *estimate._notes()],
         _scheme=scheme,
+        _law=_limit_law(estimate, plan, statistic),
     )
+
+
+def _limit_law(estimate: MatrixEstimate, plan: Plan, statistic: Statistic) -> Law | None:
+    """None where `rank_test` has no law, or would have to simulate one."""
+    with suppress(InputError):
+        return None if callable(statistic) else pivotal_law(estimate, plan, statistic)
+    return None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastrank._distributions.laws import Law
 from fastrank._support.batches import plain
 from fastrank._support.checks import check_level
 from fastrank._support.limits import MAX_RESAMPLES, check_limit
@@ -51,6 +52,7 @@ class BootstrapResult(Result):
     _title: str
     _above: list[str]
     _scheme: str
+    _law: Law | None = None  # The asymptotic one, for plots.
 
     @lazy
     def pvalue(self) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrank._core import var_bootstrap
+from fastrank._distributions.cointegration import CointegrationLaw
 from fastrank._estimates.null_model import (
     MULTIPLIER_KINDS,
     NullModel,
@@ -235,4 +236,5 @@ def johansen_bootstrap(
         _title=f"Bootstrap of Johansen's {_STATISTICS[statistic]} test",
         _above=[hypothesis, bootstrap.describe(), f"Case {model.deterministic!r} has {model.case.assumption}."],
         _scheme=describe_scheme(chosen, rank),
+        _law=CointegrationLaw(np.maximum(model.n - outcome["rank"], 1), model.deterministic, statistic),
     )

@@ -14,6 +14,7 @@ MAX_NUMBERS = 4_000_000_000  # In the results of one batch: 32 GB.
 MAX_TERMS = 250_000_000  # Rows times entries that chen_fang, or the bootstrap of a moment, holds at once.
 MAX_RESAMPLES = 1_000_000_000
 MAX_GROUPS = 50_000_000  # In a scan: all the pairs of 10,000 series. Groups of n > 4 get 4 / n of it.
+MAX_REPLICATIONS = 1_000_000_000  # Of a Monte Carlo study, times the number of its tests.
 MAX_WORKERS = 1_024
 
 

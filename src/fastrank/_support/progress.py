@@ -2,11 +2,25 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from fastrank._support.checks import check_flag
 
 _PATIENCE = 1.0  # Seconds before the bar appears.
+_nested = ContextVar("nested", default=False)
+
+
+@contextmanager
+def no_inner_bars() -> Iterator[None]:
+    """For work that has a bar of its own: the calls inside it show none unless asked to."""
+    token = _nested.set(True)
+    try:
+        yield
+    finally:
+        _nested.reset(token)
 
 
 def _watched() -> bool:
@@ -28,7 +42,7 @@ class Progress:
             self.bar.update(count)
             return
         if self.wanted is None and time.monotonic() - self.began > _PATIENCE:
-            self.wanted = _watched()
+            self.wanted = not _nested.get() and _watched()
         if self.wanted:
             if "ipywidgets" in sys.modules:
                 from tqdm.auto import tqdm
