@@ -18,3 +18,11 @@ for rank in range(len(names)):
     test = fr.rank_test(estimate, rank)
     bootstrap = fr.bootstrap_test(estimate, rank, rng=0)
     print(f"{rank:8}  {test.statistic:9.2f}  {test.df:3}  {test.pvalue:12.4f}  {bootstrap.pvalue:11.4f}")
+
+names = ["realgdp", "realcons", "realinv"]
+levels = {name: np.log(us[name]) for name in names}
+model = {"lags": "aic", "deterministic": "co"}
+
+print(f"\nHow many long-run relations tie together the logarithms of {', '.join(names)}?\n")
+print(fr.johansen(levels, **model), end="\n\n")
+print(fr.johansen_bootstrap(levels, **model, rng=0))

@@ -129,6 +129,20 @@ def test_every_call_warns_of_a_short_sample(rng):
         assert caught[0].filename == __file__
 
 
+def test_a_break_in_volatility_is_warned_of(rng, build):
+    e = rng.standard_normal((300, 200, 3))
+    y = (e * np.where(np.arange(200) < 160, 1, 3)[:, None]).cumsum(axis=1)
+    for test, sample in [(fr.johansen, y[0]), (fr.johansen, y[0].tolist()), (fr.johansen_scan, y[0])]:
+        with pytest.warns(fr.InferenceWarning, match="^The volatility of y changes.*johansen_bootstrap"):
+            test(sample, lags=1, deterministic="ci")
+    with pytest.warns(fr.InferenceWarning, match="volatility of y changes"):
+        fr.johansen_rolling(y[0], 199, lags=1, deterministic="ci")
+    with pytest.warns(fr.InferenceWarning, match="of 300 members.*volatility"):
+        assert np.mean(fr.johansen(y, lags=1, deterministic="ci").trace_pvalues[:, 0] <= 0.05) > 0.2
+    for calm in rng.standard_t(5, (200, 200, 2)).cumsum(axis=1):  # Warnings are errors here.
+        fr.johansen(calm, lags=1, deterministic="ci")
+
+
 def test_exog_coint_is_said_to_change_the_law(rng):
     with pytest.warns(fr.InferenceWarning, match="exog_coint changes the limit law.*johansen_bootstrap"):
         result = fr.johansen(cointegrated(rng, 200, 2), lags=1, deterministic="ci", exog_coint=rng.random(200))

@@ -62,6 +62,7 @@ def test_a_batch_of_panels(rng, lags):
     assert scan.to_frame().query("member == 1").iloc[0].tolist()[2:4] == ["y0", "y4"]
 
 
+@pytest.mark.filterwarnings("ignore:The volatility")
 def test_levels_units_and_outliers_cost_no_digits(rng):
     y = cointegrated(rng, 300, 6)
     y[-1, 1] += 1e6

@@ -7,6 +7,7 @@ include "algorithms/var_columns.pxi"
 include "algorithms/var_solver.pxi"
 include "algorithms/var_windows.pxi"
 include "algorithms/var_subsets.pxi"
+include "algorithms/volatility.pxi"
 
 
 cdef Model read_layout(layout) except *:
@@ -62,9 +63,11 @@ def single(Py_ssize_t rows, layout, double scale, y, exog, exog_coint, *answers)
     cdef Answers out = answers_of(&model, 1, scale, answers)
     cdef real* work = reserve(owner, solver_room(&model))
     cdef int status
+    cdef double shift
     with nogil:
         status = answer_one(out, &model, data, work)
-    return status
+        shift = variance_shift(data.y, model.rows, model.n, <double*>work)
+    return status, shift
 
 
 def batch(Py_ssize_t count, layout, double scale, y, exog, exog_coint, *answers):
@@ -184,3 +187,14 @@ def dependent_columns(Py_ssize_t count, Py_ssize_t d, factors, noises, firsts):
                 noise[d + i] = splat(1) / factor[i * d + i]
             first = first_dependent(factor, d, noise + d, noise)
             store(&first_out, &first, group)
+
+
+def variance_shifts(Py_ssize_t count, Py_ssize_t rows, Py_ssize_t n, y, shifts):
+    cdef list owner = []
+    cdef Batch series = batch_of(y, count, rows * n)
+    cdef Batch out = batch_of(shifts, count, 1, True)
+    cdef double* work = <double*>reserve(owner, STRETCHES * n)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(count):
+            out.data[i] = variance_shift(series.data + i * series.stride, rows, n, work)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastrank._distributions.cointegration import MAX_TRENDS
+from fastrank._estimates.var_caveats import warn_of_volatility
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import read_specification
@@ -75,7 +76,8 @@ def johansen(
     Warns
     -----
     InferenceWarning
-        Where the sample is so short, beside the series and lags, that a test at 5% rejects about 10% or more.
+        Where the sample is so short, beside the series and lags, or the volatility changes so much, that a test at 5%
+        rejects about 10% or more; and with `exog_coint`. `johansen_bootstrap` is the remedy.
 
     References
     ----------
@@ -100,5 +102,6 @@ def johansen(
         report_failures(found.status, CAUSES)
     elif found.status:
         raise refusal(model._replace(lags=found.lags))
+    warn_of_volatility(model.y.values)
     fields = shared_fields(model, found, lags, corrected, test)
     return JohansenResult(**fields, vectors=found.vectors, loadings=found.loadings, names=model.level_names)

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fastrank._core import johansen
 from fastrank._distributions.cointegration import MAX_TRENDS
+from fastrank._estimates.var_caveats import warn_of_volatility
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import VarModel, check_orientation, read_specification
@@ -116,6 +117,7 @@ def johansen_rolling(
     if not model.batch_shape and found.status.all():
         raise refusal(part)
     report_failures(found.status, CAUSES)
+    warn_of_volatility(_windows(model.y.values, window, slice(None, None, max(step, window))))
     return JohansenRolling(
         **shared_fields(part, found, lags, corrected),
         vectors=found.vectors,
@@ -131,6 +133,10 @@ def _of_rows(model: VarModel, start: int, stop: int) -> VarModel:
     return model.with_data(lambda values: values[..., start:stop, :], model.batch_shape)
 
 
+def _windows(values: np.ndarray, window: int, starts: slice) -> np.ndarray:
+    return sliding_window_view(values, window, axis=-2)[..., starts, :, :].mT
+
+
 def _at_one_order(part: VarModel, step: int, run: int, corrected: bool, member: VarModel) -> JobFor:
     settings = part.layout, effective_size(part.nobs, part.n, part.lags, corrected), step, run
 
@@ -144,7 +150,7 @@ def _at_one_order(part: VarModel, step: int, run: int, corrected: bool, member: 
 def _at_own_orders(window: int, step: int, criterion: str, corrected: bool, member: VarModel) -> JobFor:
     def job_for(start: int, stop: int) -> Any:
         taken = slice(start * step, stop * step, step)
-        parts = member.with_data(lambda values: sliding_window_view(values, window, axis=0)[taken].mT, (stop - start,))
+        parts = member.with_data(lambda values: _windows(values, window, taken), (stop - start,))
         return partial(run_with_criterion, parts._replace(row_labels=None), criterion, corrected)
 
     return job_for

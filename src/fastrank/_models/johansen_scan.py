@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastrank._core.codes import Status
+from fastrank._estimates.var_caveats import warn_of_volatility
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import VarModel, check_orientation, read_specification
@@ -70,6 +71,7 @@ def johansen_scan(
         raise refusal(of_columns(_named(model), groups[0]))
     if found.status.any():
         report_failures(found.status, _causes(model, groups, found.status))
+    warn_of_volatility(scan.model.y.values)
     fields = shared_fields(part, found, lags, corrected)
     return JohansenScan(**fields, names=model.y.names, groups=groups, _scan=scan)
 
