@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from johansen_twins import CASES, cointegrated
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 import fastrank as fr
 
@@ -127,6 +128,15 @@ def test_every_call_warns_of_a_short_sample(rng):
         with pytest.warns(fr.InferenceWarning, match="too few") as caught:
             fr.johansen(cointegrated(rng, 40, 4), lags=2, deterministic="ci")
         assert caught[0].filename == __file__
+
+
+def test_persistent_changes_need_a_longer_sample(rng):
+    y = lfilter([1], [1, -0.6], rng.standard_normal((1000, 400, 4)), axis=1).cumsum(axis=1)
+    with pytest.warns(fr.InferenceWarning, match="so autocorrelated"):
+        assert np.mean(fr.johansen(y[:, :120], lags=2, deterministic="ci").trace_pvalues[:, 0] <= 0.05) > 0.12
+    with pytest.warns(fr.InferenceWarning, match="^The changes of y are so autocorrelated"):
+        fr.johansen(y[0, :120], lags=2, deterministic="ci")
+    assert np.mean(fr.johansen(y, lags=2, deterministic="ci").trace_pvalues[:, 0] <= 0.05) < 0.10
 
 
 def test_a_break_in_volatility_is_warned_of(rng, build):

@@ -71,6 +71,7 @@ def rolling(rng, size):
 
 
 def statsmodels(rng, size, det_order, k_ar_diff):
+    """The p-value is 0 for a rejection, and 1 otherwise."""
     results = [coint_johansen(y, det_order, k_ar_diff) for y in series(rng, size, 200, 2, "co")]
     return np.array([result.lr1[0] < result.cvt[0, 1] for result in results], dtype=float)
 

@@ -21,8 +21,8 @@ def trace_address(rows: int, /) -> int:
 
 def single(
     rows: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, /, *answers: _Maybe
-) -> tuple[int, float]:
-    """One problem's status and variance shift. Its rows fill the lanes: any `rows` but 1 picks the widest build."""
+) -> tuple[int, float, float]:
+    """One problem's status and `changes_of`. Its rows fill the lanes: any `rows` but 1 picks the widest build."""
 
 def batch(
     count: int, layout: _Layout, scale: float, y: Array, exog: _Maybe, exog_coint: _Maybe, /, *answers: _Maybe
@@ -73,5 +73,5 @@ def relations(
 def dependent_columns(count: int, d: int, factor: Array, noise: Array, first: Array, /) -> None:
     """For a lower triangular factor, the first column that earlier ones explain to within `noise`, or d."""
 
-def variance_shifts(count: int, rows: int, n: int, y: Array, shifts: Array, /) -> None:
-    """How far each member's volatility is from constant, as in volatility.pxi."""
+def changes_of(count: int, rows: int, n: int, y: Array, features: Array, /) -> None:
+    """The shift in the variance of each member's changes, and their persistence, as in changes.pxi."""

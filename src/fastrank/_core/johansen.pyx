@@ -7,7 +7,7 @@ include "algorithms/var_columns.pxi"
 include "algorithms/var_solver.pxi"
 include "algorithms/var_windows.pxi"
 include "algorithms/var_subsets.pxi"
-include "algorithms/volatility.pxi"
+include "algorithms/changes.pxi"
 
 
 cdef Model read_layout(layout) except *:
@@ -63,11 +63,11 @@ def single(Py_ssize_t rows, layout, double scale, y, exog, exog_coint, *answers)
     cdef Answers out = answers_of(&model, 1, scale, answers)
     cdef real* work = reserve(owner, solver_room(&model))
     cdef int status
-    cdef double shift
+    cdef Changes changes
     with nogil:
         status = answer_one(out, &model, data, work)
-        shift = variance_shift(data.y, model.rows, model.n, <double*>work)
-    return status, shift
+        changes = describe_changes(data.y, model.rows, model.n, <double*>work)
+    return status, changes.shift, changes.persistence
 
 
 def batch(Py_ssize_t count, layout, double scale, y, exog, exog_coint, *answers):
@@ -189,12 +189,12 @@ def dependent_columns(Py_ssize_t count, Py_ssize_t d, factors, noises, firsts):
             store(&first_out, &first, group)
 
 
-def variance_shifts(Py_ssize_t count, Py_ssize_t rows, Py_ssize_t n, y, shifts):
+def changes_of(Py_ssize_t count, Py_ssize_t rows, Py_ssize_t n, y, features):
     cdef list owner = []
     cdef Batch series = batch_of(y, count, rows * n)
-    cdef Batch out = batch_of(shifts, count, 1, True)
-    cdef double* work = <double*>reserve(owner, STRETCHES * n)
+    cdef Changes* out = <Changes*>doubles(features, 2 * count, True)
+    cdef double* work = <double*>reserve(owner, CHANGES_ROOM * n)
     cdef Py_ssize_t i
     with nogil:
         for i in range(count):
-            out.data[i] = variance_shift(series.data + i * series.stride, rows, n, work)
+            out[i] = describe_changes(series.data + i * series.stride, rows, n, work)

@@ -1,5 +1,7 @@
 """When the limit laws of the cointegration tests are not to be trusted."""
 
+import math
+
 import numpy as np
 
 from fastrank._core import johansen
@@ -15,6 +17,15 @@ CHANGING_VOLATILITY = (
     "The volatility of y changes over the sample. The limit laws assume that it does not, and the test can then reject "
     "a true rank far more than 10% of the time at a nominal 5%. Use johansen_bootstrap(), which allows for it."
 )
+PERSISTENT_CHANGES = (
+    "The changes of y are so autocorrelated that, with this few observations, the asymptotic test rejects a true rank "
+    "10% of the time or more at a nominal 5%. Use johansen_bootstrap()."
+)
+
+
+def _per_regressor(n: int) -> float:
+    """The observations that each regressor takes up."""
+    return 4.6 * n**0.85
 
 
 def observations_needed(model: VarModel, corrected: bool = False) -> float:
@@ -25,7 +36,7 @@ def observations_needed(model: VarModel, corrected: bool = False) -> float:
     """
     n, lags = model.n, model.lags
     other_terms = model.width - n * (lags + 1)
-    return 4.6 * n**0.85 * ((0 if corrected else n * (lags - 0.35)) + other_terms - 1)
+    return _per_regressor(n) * ((0 if corrected else n * (lags - 0.35)) + other_terms - 1)
 
 
 def caveats(model: VarModel, corrected: bool = False) -> list[str]:
@@ -40,18 +51,24 @@ def caveats(model: VarModel, corrected: bool = False) -> list[str]:
     return [*found, OTHER_LAW] if model.exog_coint else found
 
 
-def tolerated_shift(rows: int) -> float:
-    """Of the variance, as volatility.pxi measures it. At 0.25 a test at 5% rejects about 10% to 35%.
+def tolerances(model: VarModel, corrected: bool) -> tuple[float, float]:
+    """The variance shift and the persistence of changes.pxi, past which a test at 5% rejects about 10% or more.
 
-    The second bound is one that constant volatility passes less than once in ten thousand samples.
+    Neither is so low that ordinary samples reach it by chance. An autocorrelation rho weighs like 1.5 rho / (1 - rho)
+    more lags. It goes unjudged where no lag is fitted to it, or where a trend in the changes would pass for it.
     """
-    return max(0.25, 4 / rows**0.5)
+    spare_lags = (model.nobs - observations_needed(model, corrected)) / (_per_regressor(model.n) * model.n)
+    persistence = math.inf
+    if spare_lags >= 0 and model.lags > 1 and model.deterministic != "colo":
+        persistence = max(spare_lags / (1.5 + spare_lags), 0.25)
+    return max(0.25, 4 / math.sqrt(model.rows)), persistence
 
 
-def warn_of_volatility(y: np.ndarray) -> None:
-    """For a batch, only where more members show a change than chance and heavy tails would explain."""
+def warn_of_changes(y: np.ndarray, model: VarModel, corrected: bool) -> None:
+    """For series tested as in `model`. A batch warns only of more members than chance and heavy tails explain."""
     rows, n = y.shape[-2:]
-    shifts = run_batched(johansen.variance_shifts, (rows, n), [(y, 2)], [()], cost=5 * rows * n)[0]
-    changing = shifts > tolerated_shift(rows)
-    if np.count_nonzero(changing) > 0.05 * changing.size:
-        warn(f"{locate(changing)}: {CHANGING_VOLATILITY}" if changing.ndim else CHANGING_VOLATILITY)
+    features = run_batched(johansen.changes_of, (rows, n), [(y, 2)], [(2,)], cost=10 * rows * n)[0]
+    excessive = np.moveaxis(features > tolerances(model, corrected), -1, 0)
+    for members, message in zip(excessive, (CHANGING_VOLATILITY, PERSISTENT_CHANGES), strict=True):
+        if np.count_nonzero(members) > 0.05 * members.size:
+            warn(f"{locate(members)}: {message}" if members.ndim else message)

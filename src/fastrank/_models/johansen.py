@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fastrank._distributions.cointegration import MAX_TRENDS
-from fastrank._estimates.var_caveats import warn_of_volatility
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import read_specification
@@ -76,8 +75,8 @@ def johansen(
     Warns
     -----
     InferenceWarning
-        Where the sample is so short, beside the series and lags, or the volatility changes so much, that a test at 5%
-        rejects about 10% or more; and with `exog_coint`. `johansen_bootstrap` is the remedy.
+        Where a test at 5% rejects a true rank about 10% of the time or more: in a sample that is short for its series
+        and their dynamics, where volatility changes, and with `exog_coint`. `johansen_bootstrap` is the remedy.
 
     References
     ----------
@@ -102,6 +101,5 @@ def johansen(
         report_failures(found.status, CAUSES)
     elif found.status:
         raise refusal(model._replace(lags=found.lags))
-    warn_of_volatility(model.y.values)
-    fields = shared_fields(model, found, lags, corrected, test)
+    fields = shared_fields(model, model.y.values, found, lags, corrected, test)
     return JohansenResult(**fields, vectors=found.vectors, loadings=found.loadings, names=model.level_names)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrank._core import johansen
-from fastrank._estimates.var_caveats import CHANGING_VOLATILITY, caveats, tolerated_shift
+from fastrank._estimates.var_caveats import CHANGING_VOLATILITY, PERSISTENT_CHANGES, caveats, tolerances
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import read_specification
 from fastrank._models.johansen_result import JohansenResult, specification_fields
@@ -25,7 +25,7 @@ class _Prepared(NamedTuple):
     m: int
     fields: dict[str, Any]
     caveats: list[str]
-    tolerated_shift: float
+    tolerances: tuple[float, float]
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -43,7 +43,7 @@ def _prepare(
         return None
     arguments = model.nobs, model.layout, effective_size(model.nobs, model.n, lags, corrected)
     fields = specification_fields(model, lags, lags, corrected) | {"names": model.level_names}
-    return _Prepared(arguments, model.n, model.m, fields, caveats(model, corrected), tolerated_shift(model.rows))
+    return _Prepared(arguments, model.n, model.m, fields, caveats(model, corrected), tolerances(model, corrected))
 
 
 def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
@@ -57,11 +57,13 @@ def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
     arguments, n, m, fields, doubts, tolerated = prepared
     trace, maxeig, vectors, loadings = np.empty(n), np.empty(n), np.empty((m, n)), np.empty((n, n))
     y = np.ascontiguousarray(y)
-    status, shift = johansen.single(*arguments, y, None, None, trace, maxeig, vectors, loadings, None)
+    status, shift, persistence = johansen.single(*arguments, y, None, None, trace, maxeig, vectors, loadings, None)
     if status:
         return None
     for doubt in doubts:
         warn(doubt)
-    if shift > tolerated:
+    if shift > tolerated[0]:
         warn(CHANGING_VOLATILITY)
+    if persistence > tolerated[1]:
+        warn(PERSISTENT_CHANGES)
     return JohansenResult(trace=trace, maxeig=maxeig, vectors=vectors, loadings=loadings, **fields)

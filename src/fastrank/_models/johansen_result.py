@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrank._distributions.cointegration import CointegrationLaw
-from fastrank._estimates.var_caveats import OTHER_LAW, caveats
+from fastrank._estimates.var_caveats import OTHER_LAW, caveats, warn_of_changes
 from fastrank._estimates.var_model import CASES, VarModel
 from fastrank._inference.select_rank import first_not_rejected
 from fastrank._models.johansen_statistics import Statistics, effective_size
@@ -159,12 +159,13 @@ def specification_fields(
 
 
 def shared_fields(
-    model: VarModel, found: Statistics, lags: int | str, corrected: bool, test: str = "johansen"
+    model: VarModel, samples: np.ndarray, found: Statistics, lags: int | str, corrected: bool, test: str = "johansen"
 ) -> dict[str, Any]:
-    """The fields of `JohansenTests` but the names, after warning of what makes its laws doubtful."""
+    """The fields of `JohansenTests` but the names, after warning of what makes its laws doubtful in `samples`."""
     if isinstance(lags, str):
         model = model._replace(lags=round(np.mean(found.lags)) if np.size(found.lags) else 1)
     for caveat in caveats(model, corrected):
         warn(caveat)
+    warn_of_changes(samples, model, corrected)
     fields = specification_fields(model, found.lags, lags, corrected, test)
     return {"trace": found.trace, "maxeig": found.maxeig, **fields}

@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fastrank._core import johansen
 from fastrank._distributions.cointegration import MAX_TRENDS
-from fastrank._estimates.var_caveats import warn_of_volatility
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import VarModel, check_orientation, read_specification
@@ -117,9 +116,9 @@ def johansen_rolling(
     if not model.batch_shape and found.status.all():
         raise refusal(part)
     report_failures(found.status, CAUSES)
-    warn_of_volatility(_windows(model.y.values, window, slice(None, None, max(step, window))))
+    samples = _windows(model.y.values, window, slice(None, None, max(step, window)))
     return JohansenRolling(
-        **shared_fields(part, found, lags, corrected),
+        **shared_fields(part, samples, found, lags, corrected),
         vectors=found.vectors,
         loadings=found.loadings,
         names=model.level_names,

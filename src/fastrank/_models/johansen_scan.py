@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from fastrank._core.codes import Status
-from fastrank._estimates.var_caveats import warn_of_volatility
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import VarModel, check_orientation, read_specification
@@ -71,8 +70,7 @@ def johansen_scan(
         raise refusal(of_columns(_named(model), groups[0]))
     if found.status.any():
         report_failures(found.status, _causes(model, groups, found.status))
-    warn_of_volatility(scan.model.y.values)
-    fields = shared_fields(part, found, lags, corrected)
+    fields = shared_fields(part, scan.model.y.values, found, lags, corrected)
     return JohansenScan(**fields, names=model.y.names, groups=groups, _scan=scan)
 
 

@@ -64,7 +64,7 @@ def statistics_of(model: VarModel, corrected: bool = False, workers: Workers = 1
     trace, maxeig, vectors, loadings = np.empty(n), np.empty(n), np.empty((m, n)), np.empty((n, n))
     rows = nobs if _suits_lanes(model) else 1
     job = partial(johansen.single, rows, layout, scale, *model.arrays, trace, maxeig, vectors, loadings, None)
-    status, _ = run_interruptibly(job) if cost > LONG_CALL else job()
+    status, *_ = run_interruptibly(job) if cost > LONG_CALL else job()
     return Statistics(trace, maxeig, vectors, loadings, status, model.lags)
 
 

@@ -1,0 +1,55 @@
+# Two features of the changes of some series, which the limit laws of the cointegration tests are sensitive to.
+#
+# Both rest on absolute second differences, which trends do not reach and outliers hardly move. Both are means over the
+# series that vary and are finite.
+
+from libc.math cimport fabs
+
+
+cdef enum:
+    STRETCHES = 8
+    CHANGES_ROOM = STRETCHES + 2  # Doubles of work for each series.
+
+
+cdef struct Changes:
+    double shift  # The largest gap between the shares of the variance and of the sample that lie before some date.
+    double persistence  # The first autocorrelation.
+
+
+cdef Changes describe_changes(const double* y, Py_ssize_t rows, Py_ssize_t n, double* work) noexcept nogil:
+    """The shift is that of Cavaliere and Taylor's (2007) variance profile, over a few stretches of the sample."""
+    cdef double shares[STRETCHES]
+    cdef Py_ssize_t length = (rows - 2) // STRETCHES, counted = 0, stretch, _, i
+    cdef double* drifts = work + STRETCHES * n
+    cdef double* spreads = drifts + n
+    cdef double* sums
+    cdef double change, total, squares, before = 0
+    cdef Changes found = Changes(0, 0)
+    for i in range(n):
+        drifts[i], spreads[i] = (y[(rows - 1) * n + i] - y[i]) / max(rows - 1, 1), 0
+    for stretch in range(STRETCHES):
+        sums, shares[stretch] = work + stretch * n, 0
+        for i in range(n):
+            sums[i] = 0
+        for _ in range(length):
+            for i in range(n):
+                change = y[n + i] - y[i]
+                sums[i] += fabs(y[2 * n + i] - y[n + i] - change)
+                spreads[i] += fabs(change - drifts[i])
+            y += n
+    for i in range(n):
+        total = squares = 0
+        for stretch in range(STRETCHES):
+            total += work[stretch * n + i]
+            squares += work[stretch * n + i] * work[stretch * n + i]
+        if 1e-300 < squares < INFINITY and spreads[i] > 0:
+            counted += 1
+            found.persistence += 1 - (total / spreads[i]) * (total / spreads[i]) / 2
+            for stretch in range(STRETCHES):
+                shares[stretch] += work[stretch * n + i] * work[stretch * n + i] / squares
+    if counted:
+        found.persistence /= counted
+        for stretch in range(STRETCHES):
+            before += shares[stretch] / counted - 1.0 / STRETCHES
+            found.shift = max(found.shift, fabs(before))
+    return found
