@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastrank._core import johansen
+from fastrank._core import johansen, tabulated
+from fastrank._distributions.cointegration import law_table
 from fastrank._estimates.var_caveats import CHANGING_VOLATILITY, PERSISTENT_CHANGES, caveats, tolerances
 from fastrank._estimates.var_lags import check_lags, largest_candidate
 from fastrank._estimates.var_model import read_specification
@@ -21,6 +22,7 @@ from fastrank._support.errors import warn
 
 class _Prepared(NamedTuple):
     arguments: tuple[Any, ...]  # The kernel's, up to y.
+    law: tuple[Any, ...]  # Those of the look-up of p-values, up to the statistics.
     n: int
     m: int
     fields: dict[str, Any]
@@ -43,7 +45,8 @@ def _prepare(
         return None
     arguments = model.nobs, model.layout, effective_size(model.nobs, model.n, lags, corrected)
     fields = specification_fields(model, lags, lags, corrected) | {"names": model.level_names}
-    return _Prepared(arguments, model.n, model.m, fields, caveats(model, corrected), tolerances(model, corrected))
+    law = model.n, False, law_table(model.deterministic, "trace", "johansen"), np.arange(model.n, 0, -1, np.int64)
+    return _Prepared(arguments, law, model.n, model.m, fields, caveats(model, corrected), tolerances(model, corrected))
 
 
 def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
@@ -54,7 +57,7 @@ def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
         return None
     if prepared is None:
         return None
-    arguments, n, m, fields, doubts, tolerated = prepared
+    arguments, law, n, m, fields, doubts, tolerated = prepared
     trace, maxeig, vectors, loadings = np.empty(n), np.empty(n), np.empty((m, n)), np.empty((n, n))
     y = np.ascontiguousarray(y)
     status, shift, persistence = johansen.single(*arguments, y, None, None, trace, maxeig, vectors, loadings, None)
@@ -66,4 +69,7 @@ def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
         warn(CHANGING_VOLATILITY)
     if persistence > tolerated[1]:
         warn(PERSISTENT_CHANGES)
+    pvalues = np.empty(n)  # Filling the lazy field now costs a fifth of what its first use would.
+    tabulated.look_up(*law, trace, pvalues)
+    fields = {**fields, "trace_pvalues": pvalues}
     return JohansenResult(trace=trace, maxeig=maxeig, vectors=vectors, loadings=loadings, **fields)
