@@ -20,6 +20,9 @@ from fastrank.linalg._covariance import DenseCovariance
 from fastrank.linalg._kronecker import kron
 from fastrank.linalg._plug_in import restrict, run_plan
 
+_MENDED_BY_BOOTSTRAP = 0.2  # Up to this asymptotic rate, the bootstrap with the default blocks stays below 10%.
+_BLOCKS = 3  # Horizons to a block, with which it does so beyond that too.
+
 
 class CausalEstimate(RegressionEstimate):
     def __init__(
@@ -32,14 +35,22 @@ class CausalEstimate(RegressionEstimate):
         return [f"Horizon {self._forecast.horizon}; VAR({self._forecast.lags}).", *super()._notes()]
 
     def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
-        count, forecast = inverted_entries(plan), self._forecast
-        size = partial(predicted_size, self._fit, self._estimator, count)
-        if not bootstrap and size() <= TOLERATED < size(forecast.inflation(self._estimator)):
-            warn(
-                f"The causes are persistent (autocorrelation {forecast.cause_root:.2f}), so at horizon "
-                f"{forecast.horizon} a 5% test may reject a true rank more than 10% of the time. Use bootstrap_test()."
-            )
+        if not bootstrap:
+            self._warn_of_persistence(inverted_entries(plan))
+        elif np.all(getattr(self._estimator, "bandwidth", 1) < _BLOCKS * self._forecast.horizon):
+            self._warn_of_persistence(1, _MENDED_BY_BOOTSTRAP)
         super()._check_plan(plan, bootstrap=bootstrap)
+
+    def _warn_of_persistence(self, restrictions: int, tolerated: float = TOLERATED) -> None:
+        """Warn if persistence is what takes the asymptotic test's rejections past `tolerated`."""
+        forecast, size = self._forecast, partial(predicted_size, self._fit, self._estimator, restrictions)
+        if not size() <= tolerated < size(forecast.inflation(self._estimator)):
+            return
+        warn(
+            f"The causes are persistent (autocorrelation {forecast.cause_root:.2f}), so at horizon {forecast.horizon} "
+            "a 5% test may reject a true rank more than 10% of the time. Difference any series that has a unit root, "
+            f"or use bootstrap_test() with cov=HAC('bartlett', {_BLOCKS * forecast.horizon})."
+        )
 
 
 def _reshaped(matrix: np.ndarray, rows: int, columns: int) -> np.ndarray:

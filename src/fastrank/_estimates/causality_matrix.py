@@ -52,7 +52,8 @@ def causality_matrix(
         which the causes can move without changing any forecast of the effects.
     cov : None, HAC, FixedB, West, "robust" or "iid"
         The errors are a moving average of order h - 1. None is Newey and West's estimator with h - 1 lags, which is
-        ``HAC("bartlett", h)``. It understates the variance for persistent series, and ``FixedB()`` does not.
+        ``HAC("bartlett", h)``. It understates the variance for persistent series, where tests warn: ``FixedB()`` or
+        `bootstrap_test` then holds the size better.
     """
     model, groups = read_causal_model(y, cause, effect, lags, max_lags, constant, data, missing)
     stacked = check_choice(side, "side", ("effect", "cause")) == "cause" and model.lags > 1

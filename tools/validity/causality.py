@@ -1,0 +1,109 @@
+"""Causality and singular covariances.
+
+The regular and singular VARs are those of Dufour and Valery (2016): the covariance of the restrictions has full rank
+in the first, and not in the second. "AR" is independent series with that root. In "heteroskedastic", the effect's
+innovation is scaled by the cause's last value. "One channel" has two causes, two effects and causal rank 1. The
+restrictions of `wald_test` are a and a + b c, for normal estimates of a, b and c.
+"""
+
+from functools import partial
+
+import numpy as np
+
+import fastrank as fr
+
+from .design import Design
+
+SIGMA = np.array([[1.5, -0.7, 0.3], [-0.7, 0.5, -0.4], [0.3, -0.4, 1.0]])
+ONE_CHANNEL = 0.3 * np.eye(4)
+ONE_CHANNEL[:2, 2:] = [[0.5, 0.5], [-0.5, -0.5]]
+SLOPES = {
+    "regular": np.array([[0.3, 0, 0], [0.7, 0.3, 0.25], [0.5, 0.4, 0.3]]),
+    "singular": np.array([[-0.9, 0, 0], [0, -0.9, 0.5], [0, 0, -0.9]]),
+    "heteroskedastic": 0.3 * np.eye(3),
+    "one channel": ONE_CHANNEL,
+    **{f"AR {root}": root * np.eye(3) for root in (0.3, 0.8, 0.95, 1)},
+}
+BURN_IN = 50
+
+
+def simulate(rng, size, data, nobs):
+    slopes = SLOPES[data]
+    y = rng.standard_normal((BURN_IN + nobs, size, len(slopes)))
+    if data in ("regular", "singular"):
+        y = y @ np.linalg.cholesky(SIGMA).T
+    for t in range(1, len(y)):
+        if data == "heteroskedastic":
+            y[t, :, 0] *= np.sqrt(0.5 + 0.5 * y[t - 1, :, 1] ** 2)
+        y[t] += y[t - 1] @ slopes.T
+    return np.ascontiguousarray(y[BURN_IN:].swapaxes(0, 1))
+
+
+def noncausality(data, nobs, options, rng, size):
+    y = simulate(rng, size, data, nobs)
+    return fr.noncausality(y, 1, 0, **{"lags": 1, **options}, n_resamples=39, rng=rng).pvalue
+
+
+def causal_rank(test, data, nobs, options, rng, size):
+    cause, effect, rank = ([2, 3], [0, 1], 1) if data == "one channel" else (1, 0, 0)
+    estimate = fr.causality_matrix(simulate(rng, size, data, nobs), cause, effect, lags=2, **options)
+    return test(estimate, rank, **({} if test is fr.rank_test else {"n_resamples": 39, "rng": rng})).pvalue
+
+
+def product(theta):
+    a, b, c = theta.T
+    return np.stack([a, a + b * c], axis=-1)
+
+
+def wald(b, options, rng, size, nobs=1000):
+    estimates = [0, b, 0] + rng.standard_normal((size, 3)) / np.sqrt(nobs)
+    settings = {"parameters": estimates, "nobs": nobs, "vectorized": True, "n_resamples": 39, "rng": rng}
+    return fr.wald_test(product, np.eye(3) / nobs, **settings, **options).pvalue
+
+
+def label(name, options):
+    return ", ".join([name, *(f"{key}={value}" for key, value in options.items())])
+
+
+def of_noncausality(data, nobs, replications=2000, **options):
+    return Design(label("noncausality", options), data, nobs, partial(noncausality, data, nobs, options), replications)
+
+
+def of_matrix(test, data, nobs, replications=1000, cov=None, **options):
+    name = label(f"{test.__name__} of causality_matrix", options) + (f", {type(cov).__name__}" if cov else "")
+    name += f" with bandwidth {cov.bandwidth}" if isinstance(cov, fr.HAC) else ""
+    return Design(name, data, nobs, partial(causal_rank, test, data, nobs, {**options, "cov": cov}), replications)
+
+
+def of_wald(data, replications=5000, **options):
+    experiment = partial(wald, 1.0 if data == "regular" else 0.0, options)
+    return Design(label("wald_test", options), data, 1000, experiment, replications)
+
+
+BOTH = ("regular", "singular")
+DESIGNS = [
+    *(of_wald(data, regularize=rule) for rule in ("none", "floor", "cutoff", "noise") for data in BOTH),
+    *(of_wald("singular", regularize=rule, reference="mixture") for rule in ("floor", "tikhonov", "landweber")),
+    *(of_wald(data, 500, regularize="floor", reference="parameters") for data in BOTH),
+    *(of_noncausality(data, nobs) for data in BOTH for nobs in (50, 200, 1000)),
+    *(of_noncausality(data, 200, reference="mixture") for data in BOTH),
+    *(of_noncausality(data, 50, 1000, reference=name) for name in ("parameters", "model") for data in BOTH),
+    *(of_noncausality("regular", 200, lags=4, **options) for options in ({}, {"reference": "mixture"})),
+    *(of_noncausality("regular", nobs, lags=4, horizon=1) for nobs in (50, 200)),
+    of_noncausality("regular", 50, 1000, lags=4, horizon=1, reference="model"),
+    *(of_noncausality(data, 200, horizon=1) for data in ("AR 0.8", "AR 0.95", "AR 1")),
+    of_noncausality("AR 0.95", 200, 1000, horizon=1, reference="model"),
+    *(of_noncausality("heteroskedastic", nobs, horizon=1) for nobs in (200, 1000)),
+    of_noncausality("heteroskedastic", 200, 1000, horizon=1, reference="model", innovations="wild"),
+    *(of_matrix(fr.rank_test, "heteroskedastic", nobs) for nobs in (100, 1000)),
+    *(of_matrix(fr.rank_test, data, nobs, horizon=4) for data in ("AR 0.3", "AR 0.8") for nobs in (200, 1000)),
+    of_matrix(fr.rank_test, "AR 0.8", 200, horizon=4, cov=fr.FixedB()),
+    *(of_matrix(test, "AR 0.8", 200, horizon=4) for test in (fr.bootstrap_test, fr.chen_fang)),
+    *(of_matrix(test, "AR 0.95", 200, horizon=4) for test in (fr.rank_test, fr.bootstrap_test)),
+    of_matrix(fr.bootstrap_test, "AR 0.95", 200, horizon=4, cov=fr.HAC("bartlett", 12)),
+    *(
+        of_matrix(test, "one channel", 200, 500, horizon=2, side=side)
+        for test in (fr.rank_test, fr.bootstrap_test, fr.chen_fang)
+        for side in ("effect", "cause")
+    ),
+]
