@@ -13,7 +13,6 @@ NAMES = ["gdp", "prices", "rate", "reserves", "trade"]
 # At every horizon, rate - reserves moves nothing, and nothing but their own past moves gdp + prices.
 ONE_CHANNEL = np.hstack([0.3 * np.eye(5), np.zeros((5, 5))])
 ONE_CHANNEL[:2, [2, 3, 7, 8]] = np.outer([1, -1], [0.5, 0.5, 0.3, 0.3])
-doubts_aside = pytest.mark.filterwarnings("ignore::fastrank.InferenceWarning")
 
 
 @pytest.fixture
@@ -148,8 +147,9 @@ def test_members_that_fail_give_nan(y, side, test):
 @pytest.mark.parametrize("side", ["effect", "cause"])
 def test_it_warns_of_persistent_series(rng, side):
     y = simulate_var(rng, 0.95 * np.eye(5), 300)
-    with pytest.warns(fr.InferenceWarning, match="persistent"):
+    with pytest.warns(fr.InferenceWarning, match=r"autocorrelation is 0.9.*HAC\('bartlett', 12\)"):
         fr.rank_test(of_policy(y, horizon=4, side=side), 1)
+    assert fr.bootstrap_test(of_policy(y, horizon=4, side=side, cov=fr.HAC("bartlett", 12)), 1, n_resamples=9).pvalue
 
 
 @pytest.mark.parametrize("cov", ["iid", "robust", fr.West(1)])

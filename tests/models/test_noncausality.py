@@ -263,6 +263,8 @@ def test_bad_data_are_refused_by_name(y):
     frame = pd.DataFrame(y, columns=NAMES)
     with pytest.raises(fr.InputError, match="'copy' is a linear combination of 'gdp'"):
         fr.noncausality(frame.assign(copy=2 * frame.gdp), 1, 0, lags=1)
+    with pytest.raises(fr.InputError, match="scales are too far apart"):
+        fr.noncausality(y * [1e-120, 1e120, 1], 1, 0, lags=1)
     frame.iloc[7, 2] = np.nan
     with pytest.raises(fr.InputError, match="'prices'.*gap"):
         fr.noncausality(frame, 1, 0, lags=1, missing="drop")

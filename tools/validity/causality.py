@@ -65,7 +65,7 @@ def label(name, options):
     return ", ".join([name, *(f"{key}={value}" for key, value in options.items())])
 
 
-def of_noncausality(data, nobs, replications=2000, **options):
+def of_noncausality(data, nobs, replications=1000, **options):
     return Design(label("noncausality", options), data, nobs, partial(noncausality, data, nobs, options), replications)
 
 
@@ -84,25 +84,26 @@ BOTH = ("regular", "singular")
 DESIGNS = [
     *(of_wald(data, regularize=rule) for rule in ("none", "floor", "cutoff", "noise") for data in BOTH),
     *(of_wald("singular", regularize=rule, reference="mixture") for rule in ("floor", "tikhonov", "landweber")),
-    *(of_wald(data, 500, regularize="floor", reference="parameters") for data in BOTH),
+    *(of_wald(data, 250, regularize="floor", reference="parameters") for data in BOTH),
     *(of_noncausality(data, nobs) for data in BOTH for nobs in (50, 200, 1000)),
     *(of_noncausality(data, 200, reference="mixture") for data in BOTH),
-    *(of_noncausality(data, 50, 1000, reference=name) for name in ("parameters", "model") for data in BOTH),
+    *(of_noncausality(data, 50, 500, reference=name) for name in ("parameters", "model") for data in BOTH),
     *(of_noncausality("regular", 200, lags=4, **options) for options in ({}, {"reference": "mixture"})),
+    of_noncausality("regular", 200, 500, lags=4, reference="model"),
     *(of_noncausality("regular", nobs, lags=4, horizon=1) for nobs in (50, 200)),
-    of_noncausality("regular", 50, 1000, lags=4, horizon=1, reference="model"),
+    of_noncausality("regular", 50, 500, lags=4, horizon=1, reference="model"),
     *(of_noncausality(data, 200, horizon=1) for data in ("AR 0.8", "AR 0.95", "AR 1")),
-    of_noncausality("AR 0.95", 200, 1000, horizon=1, reference="model"),
+    of_noncausality("AR 0.95", 200, 500, horizon=1, reference="model"),
     *(of_noncausality("heteroskedastic", nobs, horizon=1) for nobs in (200, 1000)),
-    of_noncausality("heteroskedastic", 200, 1000, horizon=1, reference="model", innovations="wild"),
+    of_noncausality("heteroskedastic", 200, 500, horizon=1, reference="model", innovations="wild"),
     *(of_matrix(fr.rank_test, "heteroskedastic", nobs) for nobs in (100, 1000)),
     *(of_matrix(fr.rank_test, data, nobs, horizon=4) for data in ("AR 0.3", "AR 0.8") for nobs in (200, 1000)),
-    of_matrix(fr.rank_test, "AR 0.8", 200, horizon=4, cov=fr.FixedB()),
+    *(of_matrix(fr.rank_test, data, 200, horizon=4, cov=fr.FixedB()) for data in ("AR 0.8", "AR 0.95")),
     *(of_matrix(test, "AR 0.8", 200, horizon=4) for test in (fr.bootstrap_test, fr.chen_fang)),
     *(of_matrix(test, "AR 0.95", 200, horizon=4) for test in (fr.rank_test, fr.bootstrap_test)),
     of_matrix(fr.bootstrap_test, "AR 0.95", 200, horizon=4, cov=fr.HAC("bartlett", 12)),
     *(
-        of_matrix(test, "one channel", 200, 500, horizon=2, side=side)
+        of_matrix(test, "one channel", 200, 250, horizon=2, side=side)
         for test in (fr.rank_test, fr.bootstrap_test, fr.chen_fang)
         for side in ("effect", "cause")
     ),

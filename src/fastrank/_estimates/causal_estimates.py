@@ -47,9 +47,9 @@ class CausalEstimate(RegressionEstimate):
         if not size() <= tolerated < size(forecast.inflation(self._estimator)):
             return
         warn(
-            f"The causes are persistent (autocorrelation {forecast.cause_root:.2f}), so at horizon {forecast.horizon} "
-            "a 5% test may reject a true rank more than 10% of the time. Difference any series that has a unit root, "
-            f"or use bootstrap_test() with cov=HAC('bartlett', {_BLOCKS * forecast.horizon})."
+            f"With {self._nobs} observations and causes whose autocorrelation is {forecast.cause_root:.2f}, a 5% test "
+            f"at horizon {forecast.horizon} may reject a true rank more than 10% of the time. Use bootstrap_test() "
+            f"with cov=HAC('bartlett', {_BLOCKS * forecast.horizon}), and difference any series that has a unit root."
         )
 
 

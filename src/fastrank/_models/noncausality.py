@@ -32,13 +32,18 @@ from fastrank.linalg._regularization import Regularize
 _INNOVATIONS = {
     "gaussian": (GAUSSIAN, "Gaussian innovations"),
     "iid": (RESAMPLED, "resampled residuals"),
-    "wild": (MULTIPLIERS["rademacher"], "residuals with random signs"),
+    "wild": (MULTIPLIERS["rademacher"], "randomly signed residuals"),
 }
+_NOT_STANDARDISED = 129
 _OF_THE_DATA = 130  # Added to the status of the VAR's fit.
 _CAUSES = {
     **CAUSES,
     **{_OF_THE_DATA + status: cause for status, cause in var_factor.CAUSES.items()},
     Status.NOT_FINITE: "The forecasts' coefficients overflow. Use a shorter horizon, or rescale the series.",
+    _NOT_STANDARDISED: (
+        "The first horizon's covariance cannot be inverted: the causes' lags or the effects' innovations are nearly "
+        "collinear, or the series' scales are too far apart. Drop a series or a lag, or rescale them."
+    ),
 }
 
 
@@ -126,7 +131,7 @@ def noncausality(
     factor, fitted = var_factor.checked_factor(model)
     slopes = least_squares(model, factor, groups.order)
     x, _, cov, status = slopes.restrictions(hypothesis, cov=True, workers=workers)
-    status = first_failure(np.where(fitted != 0, _OF_THE_DATA + fitted, 0), status)
+    status = first_failure(np.where(fitted != 0, _OF_THE_DATA + fitted, 0), (status != 0) * _NOT_STANDARDISED)
     blank_failures(status, x)
     simulated = reference in ("parameters", "model")
     sampler_for = partial(_sampler, model, groups, slopes, hypothesis, options, innovations) if simulated else None
@@ -192,7 +197,7 @@ def _sampler(
     residuals -= residuals.mean(axis=0) if innovations == "iid" else intercept
     kind, words = _INNOVATIONS[innovations]
     if kind == GAUSSIAN:
-        triangle = np.linalg.qr(residuals, mode="r")
+        triangle = np.asarray(np.linalg.qr(residuals, mode="r"))
         residuals = triangle.T * np.copysign(1 / np.sqrt(nobs), triangle.diagonal())
     drift, fixed = np.broadcast_to(intercept, (nobs, n)), np.ones((nobs, model.unrestricted))
     recursion = recursion_of(error_correction_form(matrices), levels[:lags], drift, residuals, fixed)
