@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fastrank._core.codes import KNOWN, RSD, Plan
+from fastrank._core.codes import Plan
 from fastrank._estimates.direct_forecast import Forecast
 from fastrank._estimates.fit import Fit
 from fastrank._estimates.matrix import MatrixEstimate
@@ -18,7 +18,6 @@ from fastrank._support.errors import warn
 from fastrank._support.resampling import Multipliers, Sampler
 from fastrank.linalg._covariance import DenseCovariance
 from fastrank.linalg._kronecker import kron
-from fastrank.linalg._plug_in import restrict, run_plan
 
 _MENDED_BY_BOOTSTRAP = 0.2  # Up to this asymptotic rate, the bootstrap with the default blocks stays below 10%.
 _BLOCKS = 3  # Horizons to a block, with which it does so beyond that too.
@@ -87,7 +86,5 @@ class StackedEstimate(MatrixEstimate):
         return chosen
 
     def _sampler(self, plan: Plan, multipliers: Multipliers) -> Sampler:
-        wide, metric = self._wide, self._metric()
-        bases = run_plan(plan if plan.method == KNOWN else plan._replace(method=RSD), self._matrix, None, metric)
-        centre = restrict(self._matrix, metric.covariance(), bases.left, bases.right, False)
+        wide, centre = self._wide, self._restricted(plan)
         return wild_sampler(wide._fit, wide._estimator, _reshaped(centre, *wide.shape), plan, multipliers)
