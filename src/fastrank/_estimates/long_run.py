@@ -11,7 +11,7 @@ from fastrank._support.batches import Shape, members, plain
 from fastrank._support.errors import InputError
 
 _DIRECT_LAGS = 24
-_AREAS = {"bartlett": (1.0, 2 / 3), "parzen": (0.75, 0.5393), "qs": (1.25, 1.0)}  # Under k, and under its square.
+_LAGS_JUDGED = 100_000  # Of a kernel that has no last lag.
 
 
 def lag_weights(kernel: str, bandwidth: Any, nobs: int) -> np.ndarray:
@@ -88,22 +88,24 @@ class KernelEstimator(Estimator):
         half = np.asarray(sum(_one_sided_sum(*piece, weights) for piece in _overlapping(blocks, weights.shape[-1])))
         return half + half.mT
 
-    def precision(self, nobs: int) -> Precision:
+    def precision(self, nobs: int, persistence: float | None = None) -> Precision:
+        rho = persistence or 0.0
+        memory = (1 + rho) / (1 - rho)  # An AR(1)'s long-run variance, over its variance.
         if self.fixed_b is not None:  # Its own limit law allows for the kernel.
-            return super().precision(nobs)
+            return Precision(nobs / memory, 1 - min(memory / nobs, 0.5))
         finite = np.extract(np.isfinite(self.bandwidth), self.bandwidth)
-        width = float(np.median(finite)) if finite.size else 1.0
-        area, squares = (max(part * width, 1) for part in _AREAS[self.kernel])
-        # A selected bandwidth balances the variance against the squared bias from the lags that it weights down.
-        bias = self.selected * ((1 - 1 / squares) * squares / nobs / KERNELS[self.kernel][0]) ** 0.5
-        return Precision(nobs / squares, 1 / (1 + bias + (area - 1) / nobs))
+        weights = lag_weights(self.kernel, np.median(finite) if finite.size else 1.0, min(nobs, _LAGS_JUDGED))
+        spread = max(2 * weights @ weights + 0.5, memory)
+        captured = 2 * weights @ rho ** np.arange(len(weights)) / memory
+        if persistence is None and self.selected:  # Such a bandwidth balances the squared bias against the variance.
+            captured = 1 / (1 + ((spread - 1) / nobs / KERNELS[self.kernel][0]) ** 0.5)
+        return Precision(nobs / spread, captured / (1 + (2 * weights.sum() - 1) / nobs))
 
     def tuned(self, blocks: Callable[[], Iterable[Scores]]) -> "KernelEstimator":
         if self.bandwidth is not None:
             return self
-        return KernelEstimator(
-            self.kernel, self.nobs, andrews_bandwidth(blocks(), self.kernel, self.nobs), selected=True
-        )
+        bandwidth = andrews_bandwidth(blocks(), self.kernel, self.nobs)
+        return KernelEstimator(self.kernel, self.nobs, bandwidth, selected=True)
 
     def member(self, batch: Shape, place: int) -> "KernelEstimator":
         if np.ndim(self.bandwidth) == 0:

@@ -57,5 +57,5 @@ class WestEstimator(Estimator):
                 array[..., rows, :] = part
         return arrays
 
-    def precision(self, nobs: int) -> Precision:
+    def precision(self, nobs: int, persistence: float | None = None) -> Precision:
         return Precision(nobs / (1 + self.order), 1 - self.order / nobs)

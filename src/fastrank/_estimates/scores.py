@@ -90,7 +90,8 @@ class Estimator:
     def covariance(self, blocks: Iterable[Scores]) -> np.ndarray:
         raise NotImplementedError
 
-    def precision(self, nobs: int) -> Precision:
+    def precision(self, nobs: int, persistence: float | None = None) -> Precision:
+        """For scores with this first autocorrelation, if it is known."""
         return Precision(nobs, 1.0)
 
     def tuned(self, blocks: Callable[[], Iterable[Scores]]) -> "Estimator":
@@ -142,9 +143,12 @@ class ClusterEstimator(Estimator):
         first, *others = (sums.mT @ sums for sums in sums_by_group(blocks, groupings))
         return first + others[0] - others[1] if others else first
 
-    def precision(self, nobs: int) -> Precision:
+    def effective_count(self) -> float:
         """Clusters of unequal sizes count as fewer."""
-        count = min(len(codes) ** 2 / np.square(np.bincount(codes), dtype=float).sum() for codes in self.codes)
+        return min(len(codes) ** 2 / np.square(np.bincount(codes), dtype=float).sum() for codes in self.codes)
+
+    def precision(self, nobs: int, persistence: float | None = None) -> Precision:
+        count = self.effective_count()
         return Precision(count - 1, 1 - 2 / (count + 1))
 
 

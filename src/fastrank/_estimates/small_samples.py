@@ -2,6 +2,8 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from fastrank._distributions.laws import special
 from fastrank._estimates.fit import Fit
 from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Robust
@@ -20,15 +22,33 @@ def rejection_rate(restrictions: int, df: float, share: float) -> float:
     return float(special().fdtrc(restrictions, spare, critical * spare / (restrictions * df)))
 
 
-def predicted_size(fit: Fit, estimator: Estimator, restrictions: int, inflation: float = 1.0) -> float:
-    """A rule of thumb, which tools/validity/regression.py holds against simulations."""
-    df, share = estimator.precision(fit.nobs)
-    left = max(fit.residual_df, 1) / fit.nobs  # Residuals are smaller than errors, and no covariance corrects for it.
+def _persistence(fit: Fit) -> float:
+    """The first autocorrelation of the whitened scores, pooled over their entries and a batch, in the first rows."""
+    _, u, v = next(iter(fit.white_scores(fit.metric().rows, np.eye(fit.n), np.eye(fit.m))))
+    assert v is not None
+    with np.errstate(all="ignore"):
+        products = np.vecdot(u[..., 1:, :], u[..., :-1, :]) * np.vecdot(v[..., 1:, :], v[..., :-1, :])
+        ratio = np.nansum(products) / np.nansum(np.vecdot(u, u) * np.vecdot(v, v))
+    return float(np.clip(np.nan_to_num(ratio), 0, 0.97))
+
+
+def predicted_size(fit: Fit, estimator: Estimator, restrictions: int, inflation: float | None = None) -> float:
+    """A rule of thumb, which tools/validity/regression.py holds against simulations.
+
+    A model that knows by how much persistence inflates the statistic says so. Otherwise the scores are asked.
+    """
+    measured = inflation is None and not isinstance(estimator, Robust | ClusterEstimator)
+    rho = _persistence(fit) if measured else 0.0
+    df, share = estimator.precision(fit.nobs, rho if measured else None)
+    # Residuals are smaller than errors, the more so if both they and the regressors persist. No covariance corrects it.
+    left = max(fit.residual_df - fit.k * 2 * rho / (1 - rho), 1) / fit.nobs
     if isinstance(estimator, Homoskedastic):
         df *= max(restrictions / fit.n, 1)  # Only the residuals' covariance is estimated, not that of every score.
-    elif not isinstance(estimator, ClusterEstimator):
+    elif isinstance(estimator, ClusterEstimator):
+        df /= 2  # A cluster's score is a product of shared shocks, and so has heavy tails.
+    else:
         df *= left
-    return rejection_rate(restrictions, df, share * left / inflation)
+    return rejection_rate(restrictions, df, share * left / (inflation or 1))
 
 
 def warn_of_size(fit: Fit, estimator: Estimator, restrictions: int) -> None:
@@ -36,14 +56,14 @@ def warn_of_size(fit: Fit, estimator: Estimator, restrictions: int) -> None:
         return
     sample, remedy = f"{fit.nobs} observations", "bootstrap_test()"
     if isinstance(estimator, ClusterEstimator):
-        count, effective = min(estimator.counts), round(estimator.precision(fit.nobs).df + 1)
+        count, effective = min(estimator.counts), round(estimator.effective_count())
         sample = f"{count} clusters" + f" (so unequal that they count as {effective})" * (effective < 0.8 * count)
     elif fit.observations.absorbed > fit.k:
         sample += f", {fit.observations.absorbed} fixed effects"
         remedy += ", or cluster by the absorbed factor"
-    elif not isinstance(estimator, Robust) and estimator.fixed_b is None:
+    elif not isinstance(estimator, Robust):
         sample += f", a {estimator.description} covariance"
-        remedy += " or cov=FixedB()"
+        remedy += " or cov=FixedB()" * (estimator.fixed_b is None)
     warn(
         f"With {sample}, {fit.k} regressors and {restrictions} restriction{'s' * (restrictions > 1)}, the asymptotic "
         f"Wald test may reject a true rank more than 10% of the time at a nominal 5%. Use {remedy}."

@@ -10,7 +10,7 @@ from fastrank._estimates.fit import Fit, fit_design
 from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.observations import read_regression
 from fastrank._estimates.regression import RegressionEstimate
-from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic
+from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, LinearScores, Robust
 from fastrank._inference.rank_test import rank_test
 from fastrank._models.identification_result import IdentificationResult
 from fastrank._support.batches import plain
@@ -22,6 +22,12 @@ from fastrank.linalg._plug_in import block_statistic, project, settle
 
 _METHODS = [name for name in METHODS if name not in SYMMETRIC_METHODS]
 _MOST_HELD = 1 << 22  # Numbers in the sums of scores from which a whole covariance is formed.
+_FEW_ENTRIES = 16
+
+
+class _UnderTheNull(RegressionEstimate):
+    def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
+        """The Wald test has made every check, and its warnings do not hold for the LM test."""
 
 
 class _HeldCovariance(DenseCovariance):
@@ -31,12 +37,23 @@ class _HeldCovariance(DenseCovariance):
         return None, None
 
 
-def _hold_covariance(estimate: RegressionEstimate) -> None:
-    """The Wald test and each regressor's F project one covariance. If it is small, one pass serves them all."""
-    (n, m), estimator = estimate.shape, estimate._estimator
+def _hold_covariances(estimate: RegressionEstimate, under_the_null: RegressionEstimate) -> None:
+    """The Wald test and each regressor's F project one covariance, so if it is small, one pass over the rows forms it.
+
+    Where reading the rows costs more than the sums, that pass forms the LM test's covariance too.
+    """
+    (n, m), estimator, fit = estimate.shape, estimate._estimator, estimate._fit
     small = n * m <= (1000 if n <= 2 else 64) and estimator.stored_rows * n * m <= _MOST_HELD
-    if small and not isinstance(estimator, Homoskedastic):
-        estimate._white = _HeldCovariance(estimate._white.dense(), n, m)
+    if not small or isinstance(estimator, Homoskedastic):
+        return
+    held = [estimate, under_the_null] if isinstance(estimator, Robust) and n * m <= _FEW_ENTRIES else [estimate]
+    to_residuals = np.concatenate([each._fit.to_residuals() @ each._given_metric.rows.mT for each in held], axis=-1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        joint = estimator.covariance(
+            LinearScores(fit.design, to_residuals, np.eye(len(held) * n), fit.to_basis[..., fit.x])
+        )
+    for each, entries in zip(held, np.arange(joint.shape[-1]).reshape(m, -1, n).swapaxes(0, 1), strict=True):
+        each._white = _HeldCovariance(joint, n, m, entries.ravel())
 
 
 def _null_rank(rank: Any, fit: Fit) -> int:
@@ -57,7 +74,7 @@ def _under_the_null(estimate: RegressionEstimate, rank: int) -> RegressionEstima
     centre = np.zeros_like(estimate._fit.coefficients)
     if isinstance(estimate._estimator, WestEstimator):
         centre = np.nan_to_num(estimate._restricted(Plan(*estimate.shape, rank, RSD)))
-    return RegressionEstimate(estimate._fit.around(centre), estimate._estimator, False, estimate._failures)
+    return _UnderTheNull(estimate._fit.around(centre), estimate._estimator, False, estimate._failures)
 
 
 def _one_rank_short(estimate: RegressionEstimate, method: int = RSD) -> np.ndarray:
@@ -156,11 +173,13 @@ def identification(
     )
     fit, failures = fit_design(design, observations, sample, instruments=True)
     rank, estimate = _null_rank(rank, fit), RegressionEstimate(fit, estimator, False, failures)
-    _hold_covariance(estimate)
+    under_the_null = _under_the_null(estimate, rank)
+    _hold_covariances(estimate, under_the_null)
     wald_f, homoskedastic_f, conditional_f = (np.full(design.batch_shape + s, np.nan) for s in ((), (), (fit.n,)))
     with each_warning_once():
         wald = rank_test(estimate, rank, method=method)
-        lm = rank_test(_under_the_null(estimate, rank), rank, method=method)
+        # The fixed-b law is that of scores that sum to zero, which those of the LM form do not.
+        lm = wald if estimator.fixed_b else rank_test(under_the_null, rank, method=method)
         if fit.m >= fit.n:
             factor = _small_sample_factor(fit, estimator)
             weakest = wald.statistic if rank == fit.n - 1 else _one_rank_short(estimate, METHODS[method])

@@ -23,6 +23,7 @@ class IdentificationResult(Result):
     ----------
     lm, wald : RankTestResult
         Kleibergen and Paap's rk LM and rk Wald tests. Under ``cov="iid"`` they are Anderson's and Cragg and Donald's.
+        The LM form has no fixed-b law, so under `FixedB` both are the Wald test.
     wald_f
         The rk Wald F statistic: f wald / L, where f = (N - L - p) / N for p controls and fixed effects. With G
         clusters, f = (N - L - p) / (N - 1) (G - 1) / G.
@@ -57,6 +58,10 @@ class IdentificationResult(Result):
         of regressors and instruments is absent. They hold only for iid errors.
         """
         return critical_values(*self.estimate.shape)
+
+    def to_frame(self) -> Any:
+        """The printed table as a pandas DataFrame. The F statistics have NaN for `df` and `pvalue`."""
+        return super().to_frame().astype({"df": float, "pvalue": float})
 
     def _test_names(self) -> tuple[str, str]:
         if self._iid and self._method in ("rsd", "cda"):

@@ -76,29 +76,55 @@ cdef void start_member(const Data* data, Py_ssize_t member) noexcept nogil:
             place += 1
 
 
-cdef inline void read_part(
-    real* out, Py_ssize_t width, const double* values, Part part, Py_ssize_t rows
+cdef inline void read_adjacent(
+    real* out, const double* values, Py_ssize_t row_step, const real* origin, real scale, int columns
 ) noexcept nogil:
-    """A short last group repeats the last row."""
+    """One or two neighbouring columns of LANES rows, transposed in registers."""
     cdef const double* sources[LANES]
-    cdef Py_ssize_t done = rows // LANES, g, j
+    cdef real pair[2]
+    cdef int lane, j
+    for lane in range(LANES):
+        sources[lane] = values + lane * row_step
+    fill(pair, columns, 0)  # A lane can only be set in a value that exists.
+    interleave(pair, sources, columns)
+    for j in range(columns):
+        out[j] = (pair[j] - origin[j]) * scale
+
+
+cdef inline void read_part(
+    const Data* data, Py_ssize_t place, const double* values, Part part, Py_ssize_t rows
+) noexcept nogil:
+    """Into the panel's columns from `place` on. A short last group repeats the last row."""
+    cdef Py_ssize_t done = rows // LANES, width = data.width, ahead = PANEL * LANES * part.row_step, g, j
+    cdef real* out = data.panel + place
+    cdef const real* origin = data.origin + place
+    cdef const real* scales = data.scales
+    cdef const double* row
+    cdef real entry = splat(0)
     cdef int lane
     if part.row_step == 1:
         for j in range(part.width):
+            row = values + j * part.column_step
             for g in range(done):
-                out[g * width + j] = (<const real*>(values + j * part.column_step))[g]
+                prefetch(row + g * LANES + ahead)
+                out[g * width + j] = ((<const real*>row)[g] - origin[j]) * scales[g]
     elif part.column_step == 1:
         for g in range(done):
-            for lane in range(LANES):
-                sources[lane] = values + (g * LANES + lane) * part.row_step
-            interleave(out + g * width, sources, part.width)
+            row = values + g * LANES * part.row_step
+            for j in range(0, LANES * min(part.row_step, 2 * PANEL), 8):
+                prefetch(row + j + ahead)
+            for j in range(0, part.width - 1, 2):
+                read_adjacent(out + g * width + j, row + j, part.row_step, origin + j, scales[g], 2)
+            if part.width % 2:
+                j = part.width - 1
+                read_adjacent(out + g * width + j, row + j, part.row_step, origin + j, scales[g], 1)
     else:
         done = 0
     for g in range(done, groups(rows)):
-        for lane in range(LANES):
-            sources[0] = values + min(g * LANES + lane, rows - 1) * part.row_step
-            for j in range(part.width):
-                (<double*>(out + g * width + j))[lane] = sources[0][j * part.column_step]
+        for j in range(part.width):
+            for lane in range(LANES):
+                set_lane(&entry, lane, values[min(g * LANES + lane, rows - 1) * part.row_step + j * part.column_step])
+            out[g * width + j] = (entry - origin[j]) * scales[g]
 
 
 cdef inline void read_scales(real* out, const double* values, Py_ssize_t start, Py_ssize_t rows) noexcept nogil:
@@ -113,23 +139,15 @@ cdef inline void read_scales(real* out, const double* values, Py_ssize_t start, 
 
 cdef Py_ssize_t read_panel(const Data* data, Py_ssize_t member, Py_ssize_t start) noexcept nogil:
     """Fill the panel with the rows from `start` on, and return their number."""
-    cdef Py_ssize_t rows = min(<Py_ssize_t>(PANEL * LANES), data.nobs - start), width = data.width, i, j, g
-    cdef Py_ssize_t first = data.constant, place = first
-    cdef real* panel = data.panel
-    cdef const real* origin = data.origin
-    cdef real scale
+    cdef Py_ssize_t rows = min(<Py_ssize_t>(PANEL * LANES), data.nobs - start), place = data.constant, i, g
     cdef Part part
+    read_scales(data.scales, data.roots, start, rows)
+    for g in range(groups(rows) if data.constant else 0):
+        data.panel[g * data.width] = data.scales[g]
     for i in range(data.count):
         part = data.parts[i]
-        read_part(panel + place, width, part.members[member] + start * part.row_step, part, rows)
+        read_part(data, place, part.members[member] + start * part.row_step, part, rows)
         place += part.width
-    read_scales(data.scales, data.roots, start, rows)
-    for g in range(groups(rows)):
-        scale = data.scales[g]
-        if first:
-            panel[g * width] = scale
-        for j in range(first, width):
-            panel[g * width + j] = (panel[g * width + j] - origin[j]) * scale
     return rows
 
 

@@ -95,10 +95,55 @@ cdef inline void project_regressors(
     multiply_shared(v, r.basis + (start + 1) * r.k - r.m, right, rows, b, Product(b, r.k, 1, 1, r.m, r.m, ASSIGN))
 
 
+cdef inline void residual_tile(
+    real* u, const Replicate* r, const Bases* bases, const real* fitted, Py_ssize_t start, Py_ssize_t first,
+    int rows, int columns,
+) noexcept nogil:
+    """Columns `first` on of (w E - Z D) N, held in registers throughout. `fitted` is D N."""
+    cdef real sums[12]
+    cdef Py_ssize_t n = r.n, k = r.k, a = bases.a, t, i, j
+    cdef const double* residuals = r.residuals + start * n
+    cdef const double* basis = r.basis + start * k
+    cdef const real* left = bases.left + first * n
+    fill(sums, rows * columns, 0)
+    for j in range(n):
+        for t in range(rows):
+            for i in range(columns):
+                sums[t * columns + i] += splat(residuals[t * n + j]) * left[i * n + j]
+    for t in range(rows):
+        rescale(sums + t * columns, columns, r.multipliers[start + t])
+    for j in range(k):
+        for t in range(rows):
+            for i in range(columns):
+                sums[t * columns + i] -= splat(basis[t * k + j]) * fitted[j * a + first + i]
+    for t in range(rows):
+        copy(u + t * a + first, sums + t * columns, columns)
+
+
+cdef inline void residual_strip(
+    real* u, const Replicate* r, const Bases* bases, const real* fitted, Py_ssize_t start, int rows
+) noexcept nogil:
+    cdef Py_ssize_t first
+    for first in range(0, bases.a - 1, 2):
+        residual_tile(u, r, bases, fitted, start, first, rows, 2)
+    if bases.a % 2:
+        residual_tile(u, r, bases, fitted, start, bases.a - 1, rows, 1)
+
+
+cdef void replicate_residuals(
+    real* u, const Replicate* r, const Bases* bases, const real* fitted, Py_ssize_t start, Py_ssize_t rows
+) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(0, rows - 4, 5):
+        residual_strip(u + t * bases.a, r, bases, fitted, start + t, 5)
+    for t in range(rows - rows % 5, rows):
+        residual_strip(u + t * bases.a, r, bases, fitted, start + t, 1)
+
+
 cdef void independent_covariance(
     real* out, const Replicate* r, const Bases* bases, const real* right, real* work
 ) noexcept nogil:
-    cdef Py_ssize_t a = bases.a, b = bases.b, k = r.k, piece, start, rows, t, i
+    cdef Py_ssize_t a = bases.a, b = bases.b, k = r.k, piece, start, rows, t
     cdef real* fitted = work
     cdef real* sums = fitted + k * a
     cdef real* u = sums + triangle(a) * triangle(b)
@@ -118,11 +163,7 @@ cdef void independent_covariance(
         if r.layout == STORED:
             times_transposed(u, r.stored + start * r.n, bases.left, rows, r.n, a)
         else:
-            project_residuals(u, r, bases, start, rows)
-            for i in range(a):
-                for t in range(rows):
-                    u[t * a + i] = u[t * a + i] * r.multipliers[start + t]
-            multiply_shared(u, r.basis + start * k, fitted, rows, a, Product(a, k, 1, a, 1, k, SUBTRACT))
+            replicate_residuals(u, r, bases, fitted, start, rows)
         add_score_moments(sums, u, a, v, b, rows, v + SCORE_ROWS * b)
     expand_score_moments(out, sums, a, b)
 
