@@ -51,8 +51,11 @@ def quadratic_form(u, e, z, pairs):
     return mean @ np.linalg.solve(scores.T @ pairs @ scores, mean)
 
 
-@pytest.mark.parametrize("name", PAIRS)
-@pytest.mark.parametrize(("k", "instruments", "controls"), [(1, 1, 0), (2, 4, 2), (3, 3, 1), (5, 14, 0)])
+@pytest.mark.parametrize(
+    ("name", "k", "instruments", "controls"),
+    [(name, *sizes) for name in PAIRS for sizes in [(1, 1, 0), (2, 4, 2), (3, 3, 1)]]
+    + [("robust", 5, 14, 0), ("cluster", 5, 14, 70)],
+)
 def test_every_statistic_follows_its_formula(rng, name, k, instruments, controls):
     (cov, pairs), data = PAIRS[name], first_stage(rng, k, instruments, controls)
     if name == "two-way":  # Correlation within both kinds of cluster keeps the covariance positive definite.
@@ -61,7 +64,7 @@ def test_every_statistic_follows_its_formula(rng, name, k, instruments, controls
     x, z = partialled(*data)
     qx, qz = np.linalg.qr(x)[0], np.linalg.qr(z)[0]
     left, correlations, right = np.linalg.svd(qz.T @ qx)
-    for rank in range(max(k - 2, 0) if k < 5 else 4, k):
+    for rank in range(max(k - 2, 0), k):
         result, u, v = fr.identification(*data, cov=cov, rank=rank), qx @ right[rank:].T, qz @ left[:, rank:]
         wald = quadratic_form(u, residual(u, z), v, pairs)
         assert result.lm.statistic == pytest.approx(quadratic_form(u, u, v, pairs), rel=1e-8)
@@ -127,11 +130,14 @@ def test_levels_units_and_near_collinearity_change_nothing(rng, cov):
 
 @pytest.mark.parametrize("cov", ["iid", "robust", fr.Cluster(GROUPS), fr.HAC(), fr.West(1)])
 @pytest.mark.parametrize("absorb", [None, [GROUPS, SECOND]])
-def test_extreme_units_change_nothing(rng, cov, absorb):
+def test_extreme_units_change_nothing_or_are_refused(rng, cov, absorb):
     (x, z, c), options = first_stage(rng), {"cov": cov, "absorb": absorb}
     expected = numbers(fr.identification(x, z, c, **options))
-    for scaled in ((x * 1e200, z, c * 1e-200), (x, z * 1e-200, c), (x * 1e-170, z * 1e-170, c)):
+    for scaled in ((x * 1e60, z * 1e-60, c), (x, z * 1e-130, c), (x * 1e130, z * 1e130, c)):
         assert_allclose(numbers(fr.identification(*scaled, **options)), expected, rtol=1e-7)
+    for scaled in ((x * 1e300, z, c), (x, z * 1e-300, c), (x * 1e-100, z * 1e100, c)):
+        with pytest.raises(fr.InputError, match="Rescale"):
+            fr.identification(*scaled, **options)
 
 
 @pytest.mark.parametrize("cov", ["iid", "robust", fr.Cluster(GROUPS), fr.HAC(), fr.West(1)])

@@ -34,22 +34,22 @@ class CausalEstimate(RegressionEstimate):
         return [f"Horizon {self._forecast.horizon}; VAR({self._forecast.lags}).", *super()._notes()]
 
     def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
-        if not bootstrap:
-            self._warn_of_persistence(inverted_entries(plan))
-        elif np.all(getattr(self._estimator, "bandwidth", 1) < _BLOCKS * self._forecast.horizon):
+        if bootstrap and np.all(getattr(self._estimator, "bandwidth", 1) < _BLOCKS * self._forecast.horizon):
             self._warn_of_persistence(1, _MENDED_BY_BOOTSTRAP)
-        super()._check_plan(plan, bootstrap=bootstrap)
+        if bootstrap or not self._warn_of_persistence(inverted_entries(plan)):
+            super()._check_plan(plan, bootstrap=bootstrap)
 
-    def _warn_of_persistence(self, restrictions: int, tolerated: float = TOLERATED) -> None:
-        """Warn if persistence is what takes the asymptotic test's rejections past `tolerated`."""
+    def _warn_of_persistence(self, restrictions: int, tolerated: float = TOLERATED) -> bool:
+        """Warn if persistence is what takes the asymptotic test's rejections past `tolerated`, and say whether it is."""
         forecast, size = self._forecast, partial(predicted_size, self._fit, self._estimator, restrictions)
-        if not size() <= tolerated < size(forecast.inflation(self._estimator)):
-            return
+        if not size(1.0) <= tolerated < size(forecast.inflation(self._estimator)):
+            return False
         warn(
             f"With {self._nobs} observations and causes whose autocorrelation is {forecast.cause_root:.2f}, a 5% test "
             f"at horizon {forecast.horizon} may reject a true rank more than 10% of the time. Use bootstrap_test() "
             f"with cov=HAC('bartlett', {_BLOCKS * forecast.horizon}), and difference any series that has a unit root."
         )
+        return True
 
 
 def _reshaped(matrix: np.ndarray, rows: int, columns: int) -> np.ndarray:

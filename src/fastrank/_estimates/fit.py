@@ -7,6 +7,7 @@ import numpy as np
 
 from fastrank._estimates.least_squares import (
     Design,
+    column_lengths,
     explain_collinearity,
     negligible_lengths,
     triangular_factor,
@@ -23,9 +24,10 @@ from fastrank.linalg._metric import Metric
 
 NOT_FINITE, COLLINEAR = 100, 101
 FIT_CAUSES = {
-    NOT_FINITE: "The data hold NaN or infinity.",
+    NOT_FINITE: "The data hold NaN or infinity, or are too large or too small for their squares.",
     COLLINEAR: "The regressors are collinear, or they fit a combination of y exactly.",
 }
+_RANGE = 1e140
 _MOST_EXPLAINED = 8  # Dropped columns, of which the warning gives the cause and not only the name.
 
 
@@ -85,8 +87,7 @@ class Fit:
         return Metric(np.linalg.inv(self.residual_factor).mT * np.sqrt(self.nobs), self.x_factor)
 
     def kronecker(self) -> KroneckerCovariance:
-        with np.errstate(over="ignore", invalid="ignore"):  # The whitened tests do not need it to be in range.
-            return KroneckerCovariance(self.y_root() @ self.y_root().mT, self.x_root @ self.x_root.mT)
+        return KroneckerCovariance(self.y_root() @ self.y_root().mT, self.x_root @ self.x_root.mT)
 
     def to_residuals(self) -> np.ndarray:
         """The design times this is the residuals."""
@@ -103,12 +104,20 @@ class Fit:
         return LinearScores(self.design, self.to_residuals() @ rows.mT, left, self.to_basis[..., self.x] @ right.mT)
 
 
+def _in_range(factor: np.ndarray) -> np.ndarray:
+    """Whether the data are finite, and so are the squares of the columns' lengths and of their ratios."""
+    with np.errstate(all="ignore"):
+        lengths = column_lengths(factor)
+        longest, shortest = lengths.max(axis=-1), np.where(lengths == 0, np.inf, lengths).min(axis=-1)
+        return np.asarray((longest < _RANGE) & (shortest > 1 / _RANGE) & (longest / _RANGE < shortest))
+
+
 class _Screen:
     """A factor, from which the columns that are collinear in every member of the batch can be dropped."""
 
     def __init__(self, design: Design) -> None:
         self.design, self.factor, self.kept = design, triangular_factor(design), np.arange(design.width)
-        self.finite = np.isfinite(self.factor).all(axis=(-2, -1))
+        self.finite = _in_range(self.factor)
         self.bounds = negligible_lengths(design, self.factor)
 
     def collinear(self) -> np.ndarray:
@@ -157,7 +166,9 @@ def fit_design(design: Design, observations: Observations, sample: Sample, *, in
     if not screen.finite.all():
         refuse_missing(sample)
         if not design.batch_shape:
-            raise InputError("The data are too large for their squares to be summed. Rescale them.")
+            raise InputError(
+                "The data are too large, too small or too unequal in size for their squares. Rescale them."
+            )
     if causes := screen.drop(design.width - y.width - (0 if instruments else x.width)):
         if not np.any(screen.kept[: -y.width] >= design.width - y.width - x.width):
             raise InputError(f"No instruments are left, so the model cannot be identified. {'. '.join(causes)}.")

@@ -76,18 +76,17 @@ cdef void start_member(const Data* data, Py_ssize_t member) noexcept nogil:
             place += 1
 
 
-cdef inline void read_adjacent(
-    real* out, const double* values, Py_ssize_t row_step, const real* origin, real scale, int columns
+cdef inline void read_pair(
+    real* out, const double* values, Py_ssize_t row_step, const real* origin, real scale
 ) noexcept nogil:
-    """One or two neighbouring columns of LANES rows, transposed in registers."""
+    """Two neighbouring columns of LANES rows, transposed in registers."""
     cdef const double* sources[LANES]
     cdef real pair[2]
     cdef int lane, j
     for lane in range(LANES):
         sources[lane] = values + lane * row_step
-    fill(pair, columns, 0)  # A lane can only be set in a value that exists.
-    interleave(pair, sources, columns)
-    for j in range(columns):
+    interleave(pair, sources, 2)
+    for j in range(2):
         out[j] = (pair[j] - origin[j]) * scale
 
 
@@ -114,10 +113,12 @@ cdef inline void read_part(
             for j in range(0, LANES * min(part.row_step, 2 * PANEL), 8):
                 prefetch(row + j + ahead)
             for j in range(0, part.width - 1, 2):
-                read_adjacent(out + g * width + j, row + j, part.row_step, origin + j, scales[g], 2)
+                read_pair(out + g * width + j, row + j, part.row_step, origin + j, scales[g])
             if part.width % 2:
                 j = part.width - 1
-                read_adjacent(out + g * width + j, row + j, part.row_step, origin + j, scales[g], 1)
+                for lane in range(LANES):
+                    set_lane(&entry, lane, row[lane * part.row_step + j])
+                out[g * width + j] = (entry - origin[j]) * scales[g]
     else:
         done = 0
     for g in range(done, groups(rows)):

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+import fastrank as fr
+
+
+@pytest.fixture
+def first_stage(rng):
+    z, controls = rng.standard_normal((200_000, 4)), rng.standard_normal((200_000, 10))
+    return z[:, :2] + rng.standard_normal((len(z), 2)), z, controls
+
+
+def test_homoskedastic(compare, first_stage):
+    peer, (x, z, controls) = pytest.importorskip("ivmodels.tests").rank_test, first_stage
+    compare(
+        "identification of 200,000 x 16, iid, against ivmodels",
+        lambda: fr.identification(x, z, controls, cov="iid").wald.pvalue,
+        lambda: peer(z, x, controls),
+    )
+
+
+@pytest.mark.parametrize("name", ["robust", "clustered", "kernel"])
+def test_kleibergen_paap(compare, rng, first_stage, name):
+    peer, (x, z, controls) = pytest.importorskip("linearmodels.iv.common").kleibergen_paap, first_stage
+    exog, groups = np.c_[np.ones(len(x)), controls], rng.integers(500, size=len(x))
+    cov = {"robust": "robust", "clustered": fr.Cluster(groups), "kernel": fr.HAC("bartlett", 9)}[name]
+    config = {"robust": {}, "clustered": {"clusters": groups}, "kernel": {"bandwidth": 8}}[name]
+    compare(
+        f"identification of 200,000 x 16, {name}, against linearmodels",
+        lambda: fr.identification(x, z, controls, cov=cov).lm.pvalue,
+        lambda: peer(x, z, exog, name, config).pval,
+    )
+
+
+@pytest.mark.parametrize("nobs", [1000, 100_000])
+def test_cluster_bootstrap(compare, rng, nobs):
+    (y, x), groups = rng.standard_normal((2, nobs, 3)), np.arange(nobs) % 50
+    estimate, basis = fr.regression(y, x, cov=fr.Cluster(groups)), np.linalg.qr(x - x.mean(axis=0))[0]
+
+    def replicate():
+        sample = rng.choice([-1.0, 1.0], 50)[groups, None] * y
+        sample -= sample.mean(axis=0)
+        coefficients = basis.T @ sample
+        sums = (basis[:, :, None] * (sample - basis @ coefficients)[:, None]).reshape(-1, 50, 9).sum(axis=0)
+        return coefficients.ravel() @ np.linalg.solve(sums.T @ sums, coefficients.ravel())
+
+    compare(
+        f"wild bootstrap replicate, 50 clusters of {nobs:,} rows, against NumPy",
+        lambda: fr.bootstrap_test(estimate, 0, rng=0),
+        replicate,
+        items=(9999, 1),
+    )
+
+
+def test_robust_bootstrap(compare, rng):
+    y, x = rng.standard_normal((2, 200, 4))
+    estimate, basis = fr.regression(y + x * [1, 1, 0, 0], x), np.linalg.qr(x - x.mean(axis=0))[0]
+
+    def replicates():
+        samples = x * [1, 1, 0, 0] + rng.choice([-1.0, 1.0], (100, 200, 1)) * y
+        samples -= samples.mean(axis=1, keepdims=True)
+        coefficients = basis.T @ samples
+        residuals = samples - basis @ coefficients
+        white = np.linalg.inv(np.linalg.cholesky(residuals.mT @ residuals)).mT
+        right, values, left = np.linalg.svd(coefficients @ white)
+        u, v = residuals @ (white @ left[:, 2:].mT), basis @ right[..., 2:]
+        scores = (v[..., None] * u[:, :, None]).reshape(100, 200, 4)
+        block = (values[:, 2:, None] * np.eye(2)).reshape(100, 4, 1)
+        return block.mT @ np.linalg.solve(scores.mT @ scores, block)
+
+    compare(
+        "wild bootstrap replicate, robust, 4x4 from 200 rows, against stacked NumPy",
+        lambda: fr.bootstrap_test(estimate, 2, rng=0),
+        replicates,
+        items=(9999, 100),
+    )
