@@ -205,6 +205,11 @@ def test_a_failed_member_spoils_only_itself(rng, build, options):
     assert np.isnan(result.select_rank()).sum() == np.isnan(result.vectors).all(axis=(2, 3)).sum() == 2
 
 
+@pytest.mark.parametrize("options", [{"lags": 2}, {"lags": "bic"}, {"lags": 2, "test": SL}], ids=str)
+def test_an_empty_batch_gives_empty_fields(options):
+    assert fr.johansen(np.empty((0, 100, 2)), deterministic="ci", **options).trace_pvalues.shape == (0, 2)
+
+
 def test_workers_change_nothing(rng):
     y, options = cointegrated(rng, 300, 100, 2), {"lags": 2, "deterministic": "ci"}
     with ThreadPoolExecutor(2) as pool:

@@ -72,7 +72,9 @@ def rolling(rng, size):
 
 def statsmodels(rng, size, det_order, k_ar_diff):
     """The p-value is 0 for a rejection, and 1 otherwise."""
-    results = [coint_johansen(y, det_order, k_ar_diff) for y in series(rng, size, 200, 2, "co")]
+    results = [
+        coint_johansen(y, det_order, k_ar_diff) for y in series(rng, size, 200, 2, "n" if det_order < 0 else "co")
+    ]
     return np.array([result.lr1[0] < result.cvt[0, 1] for result in results], dtype=float)
 
 
@@ -100,11 +102,11 @@ DESIGNS = [
     *(
         Design(
             f"coint_johansen({order}, {k})",
-            "2 series with drift",
+            "2 series",
             200,
             partial(statsmodels, det_order=order, k_ar_diff=k),
             1000,
         )
-        for order, k in ((0, 1), (0, 0), (1, 1))
+        for order, k in ((-1, 1), (0, 1), (-1, 0), (1, 1))
     ),
 ]

@@ -15,11 +15,9 @@ import numpy as np
 from fastrank._support.batches import Shape, members
 from fastrank._support.checks import check_choice, check_integer
 from fastrank._support.errors import InputError
-from fastrank._support.limits import check_limit
+from fastrank._support.limits import MAX_COLUMNS, MAX_SERIES, check_limit
 from fastrank._support.sample import Columns, read_sample
 
-MAX_SERIES = 500
-MAX_COLUMNS = 5_000  # Series times (lags + 1), and the other terms.
 _NUMBERS_PER_BLOCK = 1 << 16
 
 

@@ -22,7 +22,7 @@ from fastrank._support.errors import warn
 
 class _Prepared(NamedTuple):
     arguments: tuple[Any, ...]  # The kernel's, up to y.
-    law: tuple[Any, ...]  # Those of the look-up of p-values, up to the statistics.
+    law: tuple[np.ndarray, np.ndarray]  # The trace statistic's table, and the trends of each rank.
     n: int
     m: int
     fields: dict[str, Any]
@@ -45,7 +45,7 @@ def _prepare(
         return None
     arguments = model.nobs, model.layout, effective_size(model.nobs, model.n, lags, corrected)
     fields = specification_fields(model, lags, lags, corrected) | {"names": model.level_names}
-    law = model.n, False, law_table(model.deterministic, "trace", "johansen"), np.arange(model.n, 0, -1, np.int64)
+    law = law_table(model.deterministic, "trace", "johansen"), np.arange(model.n, 0, -1, dtype=np.int64)
     return _Prepared(arguments, law, model.n, model.m, fields, caveats(model, corrected), tolerances(model, corrected))
 
 
@@ -70,6 +70,6 @@ def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
     if persistence > tolerated[1]:
         warn(PERSISTENT_CHANGES)
     pvalues = np.empty(n)  # Filling the lazy field now costs a fifth of what its first use would.
-    tabulated.look_up(*law, trace, pvalues)
+    tabulated.look_up(n, False, *law, trace, pvalues)
     fields = {**fields, "trace_pvalues": pvalues}
     return JohansenResult(trace=trace, maxeig=maxeig, vectors=vectors, loadings=loadings, **fields)

@@ -45,7 +45,7 @@ def _gls(fit: VarFit, terms: np.ndarray, series: np.ndarray) -> np.ndarray:
 def adjusted_statistics(model: VarModel, corrected: bool, workers: Workers) -> Statistics:
     """Entry r comes from the series adjusted under rank r. The relations are those of the first stage."""
     first = statistics_of(model, corrected, workers)
-    if not model.batch_shape and first.status:
+    if np.all(first.status):
         return first
     with np.errstate(all="ignore"):  # A member that has failed goes on with whatever it holds.
         series = model.centred(model.y)
