@@ -40,7 +40,7 @@ class HankelEstimate(MomentEstimate):
         order, constant = KERNELS[selected.kernel]
         least = constant * ((self._blocks - 1) ** (2 * order) * selected.nobs) ** (1 / (2 * order + 1))
         bandwidth = plain(np.maximum(selected.bandwidth, min(least, selected.nobs / 4)))
-        self._covariance.estimator = KernelEstimator(selected.kernel, selected.nobs, bandwidth, selected=True)
+        self._covariance.estimator = KernelEstimator(selected.kernel, selected.nobs, bandwidth)
 
 
 def _shifted(y: Columns, blocks: int, shifts: range) -> Columns:

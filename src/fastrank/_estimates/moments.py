@@ -17,11 +17,14 @@ from fastrank._estimates.least_squares import (
 )
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.moment_bootstrap import check_bootstrap_size, moment_sampler
+from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.products import Products
+from fastrank._estimates.regression import inverted_entries
 from fastrank._estimates.scores import Estimator, ScoreCovariance
+from fastrank._estimates.small_samples import TOLERATED, rejection_rate
 from fastrank._support.batches import first_failure, members
 from fastrank._support.checks import check_flag
-from fastrank._support.errors import InputError
+from fastrank._support.errors import InputError, warn
 from fastrank._support.limits import MAX_SIDE, check_limit
 from fastrank._support.resampling import Multipliers, Sampler
 from fastrank._support.sample import Columns, read_sample
@@ -91,6 +94,21 @@ class MomentEstimate(MatrixEstimate):
     def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
         if bootstrap:
             check_bootstrap_size(self._products)
+        else:
+            self._warn_of_size(inverted_entries(plan))
+
+    def _warn_of_size(self, count: int) -> None:
+        """A rule of thumb, which tools/validity/moments.py holds against simulations."""
+        estimator, nobs = self._covariance.estimator, self._products.design.nobs
+        df, share = estimator.precision(nobs)
+        if isinstance(estimator, WestEstimator):  # Each product is fitted on the past of all the others.
+            share *= 1 - estimator.order * (self._products.places().max() + 1) / nobs
+        if rejection_rate(count, df, share) > TOLERATED:
+            warn(
+                f"With {self._nobs} observations, a {estimator.description} covariance and {count} "
+                f"restriction{'s' * (count > 1)}, the asymptotic test may reject a true rank more than 10% of the time "
+                "at a nominal 5%. Use bootstrap_test()."
+            )
 
     def _degeneracy(self, rank: int) -> np.ndarray:
         """The status of the members whose data leave nothing random about a rank this high."""

@@ -15,7 +15,7 @@ from fastrank._support.errors import warn
 from fastrank._support.workers import Workers
 
 _LEVEL = 0.05
-_COARSE_STEP = 0.2  # On the paper's first design, steps above this reject more than 10%.
+_COARSE_STEP = 0.18  # With heteroskedastic errors, steps above this reject more than 10%.
 _SHORT_FOR_A_PRETEST = 100
 _CHANCE = 0.02  # The share of a batch in which a pretest may contradict the threshold by chance.
 _TOO_OFTEN = "may reject a true H0 more than 10% of the time at a nominal 5%"
@@ -25,9 +25,9 @@ def warn_of_sample(estimate: MatrixEstimate, estimator: Estimator | None, rank: 
     """The draws take the covariance as known, so the statistic over their mean is about F, not chi-square."""
     if isinstance(estimate, LongRunEstimate):
         warn(
-            "A long-run covariance is degenerate under H0, so this test does not have its nominal size: it almost "
-            "never rejects if the stationary combinations revert fast, and far too often if they are persistent. Use "
-            "variance_ratio() or nyblom_harvey() on the levels."
+            "A long-run covariance is degenerate under H0, so this test does not have its nominal size: if the "
+            "stationary combinations are persistent, it nearly always rejects. Use variance_ratio() or nyblom_harvey() "
+            "on the levels."
         )
     elif estimator is not None and estimate._nobs is not None:
         (n, m), (df, share) = shape_of(estimate), estimator.precision(estimate._nobs)
@@ -35,7 +35,7 @@ def warn_of_sample(estimate: MatrixEstimate, estimator: Estimator | None, rank: 
         regression = estimate._wide if isinstance(estimate, StackedEstimate) else estimate
         if isinstance(regression, CausalEstimate):  # Persistent series inflate its statistics.
             share /= regression._forecast.inflation(estimator)
-        df *= count if isinstance(estimator, Robust) else 1  # Rows vary on their own, and so average out.
+        df *= count if isinstance(estimator, Robust) else max(count / 4, 1)  # The variances' errors average out.
         if special().fdtrc(count, max(df, 1), special().chdtri(count, _LEVEL) * share / count) > TOLERATED:
             sample = f"{estimate._nobs} observations, resampled to match a {estimator.description} covariance"
             if isinstance(estimator, ClusterEstimator):

@@ -1,0 +1,85 @@
+"""Rank at most r.
+
+The matrices have rank 1, and are those of the moments' table unless the row says otherwise. H0 is rank <= 1, or where
+the row says so, rank <= 2. In the panel, each unit has two rows and an absorbed effect. The three integrated series
+have two common trends, and a stationary combination that is AR(1) with the coefficient shown.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.signal import lfilter
+
+import fastrank as fr
+
+from .design import Design
+from .moments import covariance, hankel, moment, noise, outcomes
+
+
+def regression(rng, size, nobs, dependence, width=3, strength=1.0):
+    return fr.regression(*outcomes(rng, size, nobs, dependence, width, strength), cov=covariance(dependence, nobs))
+
+
+def panel(rng, size, nobs):
+    return fr.regression(*outcomes(rng, size, nobs, "independent"), absorb=np.arange(nobs) // 2)
+
+
+def bare(rng, size, nobs, strength):
+    return fr.MatrixEstimate(np.diag([strength, 0, 0]) + rng.standard_normal((size, 3, 3)), np.eye(9), nobs=nobs)
+
+
+def levels(rng, size, nobs, root):
+    shocks = rng.standard_normal((size, nobs, 3))
+    series = np.concatenate(
+        [lfilter([1], [1, -root], shocks[..., :1], axis=1), shocks[..., 1:].cumsum(axis=1)], axis=-1
+    )
+    return series @ (np.eye(3) + np.eye(3, k=-1) / 2)
+
+
+def vecm(rng, size, nobs, root):
+    return fr.vecm(levels(rng, size, nobs, root), lags=2, deterministic="ci")
+
+
+def long_run(rng, size, nobs, root):
+    return fr.long_run_covariance(np.diff(levels(rng, size, nobs, root), axis=1))
+
+
+def causality(rng, size, nobs):
+    y = noise(rng, size, nobs, 4, "AR(1)")
+    y[:, 1:, 0] += y[:, :-1, 2]
+    return fr.causality_matrix(y, [2, 3], [0, 1], lags=2, horizon=2)
+
+
+def pvalues(estimate, rank, options, rng, size):
+    return fr.chen_fang(estimate(rng, size), rank, n_resamples=59, rng=rng, **options).pvalue
+
+
+def design(words, estimate, nobs, rank=1, options=None, **settings):
+    experiment = partial(pvalues, partial(estimate, nobs=nobs, **settings), rank, options or {})
+    test = ", ".join(["chen_fang", *(options or {}).values(), *["rank <= 2"] * (rank == 2)])
+    return Design(test, words, nobs, experiment, 1000)
+
+
+def of_rows(estimate, dependence, nobs, rank=1, **options):
+    return design(f"{estimate.__name__}, {dependence}", estimate, nobs, rank, options, dependence=dependence)
+
+
+DESIGNS = [
+    *(of_rows(moment, "heteroskedastic", nobs, rank) for nobs in (50, 500) for rank in (1, 2)),
+    *(of_rows(regression, "heteroskedastic", nobs, rank) for nobs, rank in ((30, 1), (500, 2))),
+    design("regression, 8x8", regression, 100, dependence="independent", width=8),
+    design("regression, panel", panel, 200),
+    *(of_rows(regression, "clustered", nobs) for nobs in (50, 150)),
+    *(of_rows(regression, "AR(1)", nobs) for nobs in (50, 300)),
+    of_rows(regression, "MA(1)", 200),
+    *(of_rows(moment, "heteroskedastic", nobs, derivative="numerical") for nobs in (100, 700)),
+    *(of_rows(moment, "heteroskedastic", nobs, kappa="pretest") for nobs in (50, 150)),
+    design("bare, 3 standard errors", bare, 300, strength=3),
+    design("bare, 15 standard errors", bare, 1_000_000, strength=15),
+    design("bare, 15 standard errors", bare, 1_000_000, 1, {"kappa": "pretest"}, strength=15),
+    design("Hankel", hankel, 300),
+    design("causality, 2 steps", causality, 200),
+    *(design(f"vecm, {root}", vecm, nobs, rank, root=root) for nobs, rank, root in ((100, 2, 0.3), (300, 1, 0.8))),
+    design("vecm, 0.3", vecm, 700, 1, {"derivative": "numerical"}, root=0.3),
+    *(design(f"long-run covariance, {root}", long_run, 300, 2, root=root) for root in (0.0, 0.8)),
+]
