@@ -60,9 +60,9 @@ def test_multipliers_weigh_rows_clusters_or_blocks(build, rng, cov, length, deri
     (a, b), units = sample(rng), np.arange(NOBS) // length
     weights, products = rng.standard_normal((29, units[-1] + 1)), a[:, :, None] * b[:, None]
     errors = np.einsum("st,tij->sij", weights[:, units], products - products.mean(axis=0)) / NOBS
-    options = {"derivative": derivative, "kappa": 0.19, "normalize": False, "multipliers": weights}
+    options = {"derivative": derivative, "kappa": 0.17, "normalize": False, "multipliers": weights}
     result = fr.chen_fang(fr.cross_moment(a, b, cov=COVARIANCES[cov]), 2, **options)
-    assert_allclose(result.draws, paper_draws(a.T @ b / NOBS, errors, 2, NOBS, derivative, 0.19), atol=1e-9)
+    assert_allclose(result.draws, paper_draws(a.T @ b / NOBS, errors, 2, NOBS, derivative, 0.17), atol=1e-9)
 
 
 @pytest.mark.parametrize("derivative", ["analytic", "numerical"])
@@ -273,6 +273,31 @@ def test_members_are_tested_alone_and_a_bad_one_spoils_only_itself(rng, build_es
     assert len(caught) == 1
     assert np.isnan([result.statistic[0, 1], result.pvalue[0, 1], result.estimated_rank[0, 1]]).all()
     assert_allclose(result.draws[1, 1], fr.chen_fang(build_estimate(y[1, 1], x[0, 1]), 2, multipliers=weights).draws)
+
+
+@pytest.mark.parametrize("cov", [fr.Cluster(FIRMS), fr.HAC("bartlett", 4)], ids=["cluster", "hac"])
+def test_members_of_different_ranks_keep_their_own_blocks(rng, cov):
+    (y, x), weights = sample(rng, rank=0, batch=(40,)), rng.standard_normal((5, 100))
+    y[..., :3] += x * (np.arange(3) < np.arange(40)[:, None, None] % 3)
+    result = fr.chen_fang(fr.regression(y, x, cov=cov), 2, multipliers=weights, workers=2)
+    assert set(result.estimated_rank) == {0, 1, 2}
+    for place in (0, 1, 2, 38, 39):
+        alone = fr.chen_fang(fr.regression(y[place], x[place], cov=cov), 2, multipliers=weights)
+        assert_allclose(result.draws[place], alone.draws)
+
+
+@pytest.mark.parametrize("side", ["effect", "cause"])
+def test_errors_of_a_causality_matrix_have_its_covariance(rng, side):
+    estimate = fr.causality_matrix(rng.standard_normal((2, NOBS, 4)), [0, 1], [2, 3], lags=2, horizon=2, side=side)
+    draws = fr.chen_fang(estimate, 0, normalize=False, rng=1).draws
+    assert_allclose(draws.mean(axis=-1), NOBS * np.linalg.trace(estimate.cov), rtol=0.05)
+
+
+def test_one_estimate_takes_a_batch_of_draws(rng):
+    estimate, draws = fr.regression(*sample(rng, batch=(2,))), rng.standard_normal((3, 1, 7, 4, 3))
+    result = fr.chen_fang(estimate, 1, draws=draws)
+    assert result.draws.shape == (3, 2, 7)
+    assert_allclose(result.draws[2], fr.chen_fang(estimate, 1, draws=draws[2, 0]).draws)
 
 
 def test_bare_members_fail_by_cause():

@@ -1,6 +1,5 @@
 """The two layouts of a causality matrix: a regression's coefficients as they are, and stacked by lag."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -10,14 +9,13 @@ from fastrank._estimates.direct_forecast import Forecast
 from fastrank._estimates.fit import Fit
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.regression import RegressionEstimate, inverted_entries
-from fastrank._estimates.scores import Estimator, Scores
+from fastrank._estimates.scores import Estimator
 from fastrank._estimates.small_samples import TOLERATED, predicted_size
 from fastrank._estimates.wild import wild_sampler
 from fastrank._support.arrays import Names
 from fastrank._support.errors import warn
 from fastrank._support.resampling import Multipliers, Sampler
 from fastrank.linalg._covariance import DenseCovariance
-from fastrank.linalg._kronecker import kron
 
 _MENDED_BY_BOOTSTRAP = 0.2  # Up to this asymptotic rate, the bootstrap with the default blocks stays below 10%.
 _BLOCKS = 3  # Horizons to a block, with which it does so beyond that too.
@@ -67,11 +65,6 @@ class StackedEstimate(MatrixEstimate):
         self._covariance.fixed_b = wide._covariance.fixed_b
         self._nobs, self._batch_shape, self._description = wide._nobs, wide._batch_shape, wide._description
         self._failures, self._causes = wide._failures, wide._causes
-
-    def _scores(self, left: np.ndarray, right: np.ndarray) -> Iterator[Scores]:
-        n, m = self._wide.shape
-        for block in self._wide._fit.scores(np.eye(n), np.eye(m)):
-            yield Scores(block.rows, block.formed() @ kron(right, left).mT)
 
     def _notes(self) -> list[str]:
         return self._wide._notes()

@@ -16,7 +16,7 @@ from fastrank._estimates.least_squares import (
 )
 from fastrank._estimates.observations import Observations
 from fastrank._estimates.scores import LinearScores
-from fastrank._support.batches import members
+from fastrank._support.batches import member_of
 from fastrank._support.errors import InputError, warn
 from fastrank._support.sample import Sample, refuse_missing
 from fastrank.linalg._covariance import KroneckerCovariance
@@ -72,8 +72,8 @@ class Fit:
         other.residual_factor = triangularised(stacked)
         return other
 
-    def member(self, place: int) -> "Fit":
-        factor = members(self.factor, 2, self.design.batch_shape, place, place + 1)[0]
+    def member(self, place: int | slice) -> "Fit":
+        factor = member_of(self.factor, 2, self.design.batch_shape, place)
         return Fit(self.design.member(place), factor, self.observations, self.kept)
 
     def y_root(self) -> np.ndarray:

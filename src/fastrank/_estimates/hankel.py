@@ -28,6 +28,8 @@ class HankelEstimate(MomentEstimate):
                 "A Hankel matrix repeats its entries, so its covariance on the null spaces can be singular in the "
                 "limit, and this statistic's p-value is then wrong. Use statistic='crt' or chen_fang()."
             )
+            if not bootstrap:  # A warning of the sample's size would point to a bootstrap of the same statistic.
+                return
         super()._check_plan(plan, bootstrap=bootstrap)
 
     def _widen_bandwidth(self) -> None:

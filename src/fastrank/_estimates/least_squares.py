@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrank._core import data_moments
-from fastrank._support.batches import Shape, members
+from fastrank._support.batches import Shape, member_of
 from fastrank._support.interrupts import LONG_CALL, run_interruptibly
 from fastrank._support.sample import Columns
 from fastrank.linalg._metric import whitener
@@ -68,12 +68,11 @@ class Design(NamedTuple):
         run_interruptibly(job) if count * self.nobs * (self.width**2 + side**2) > LONG_CALL else job()
         return totals
 
-    def member(self, place: int) -> "Design":
-        parts = (
-            part._replace(values=members(part.values, 2, self.batch_shape, place, place + 1)[0]) for part in self.parts
-        )
-        noise = None if self.noise is None else members(self.noise, 1, self.batch_shape, place, place + 1)[0]
-        return Design(tuple(parts), self.constant, (), self.roots, noise)
+    def member(self, place: int | slice) -> "Design":
+        parts = tuple(part._replace(values=member_of(part.values, 2, self.batch_shape, place)) for part in self.parts)
+        noise = None if self.noise is None else member_of(self.noise, 1, self.batch_shape, place)
+        batch = (place.stop - place.start,) if isinstance(place, slice) else ()
+        return Design(parts, self.constant, batch, self.roots, noise)
 
     def locate(self, column: int) -> tuple[Columns, int]:
         """The argument that holds a column, and its place there."""

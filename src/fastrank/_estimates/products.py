@@ -8,7 +8,7 @@ import numpy as np
 from fastrank._estimates.least_squares import Design
 from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.scores import Estimator, ScoreCovariance, Scores
-from fastrank._support.batches import members
+from fastrank._support.batches import member_of
 from fastrank._support.limits import MAX_DENSE, check_limit
 from fastrank._support.results import lazy
 from fastrank.linalg._covariance import project_dense, vech_places
@@ -55,11 +55,11 @@ class Products:
         other.mean = centre
         return other
 
-    def member(self, place: int) -> "Products":
+    def member(self, place: int | slice) -> "Products":
         batch = self.design.batch_shape
-        member = self.around(members(self.mean, 2, batch, place, place + 1)[0])
+        member = self.around(member_of(self.mean, 2, batch, place))
         member.design = self.design.member(place)
-        member.means = None if self.means is None else members(self.means, 2, batch, place, place + 1)[0]
+        member.means = None if self.means is None else member_of(self.means, 2, batch, place)
         return member
 
     def covariance(self, estimator: Estimator) -> ScoreCovariance:

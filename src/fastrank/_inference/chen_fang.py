@@ -14,11 +14,10 @@ from fastrank._inference.chen_fang_doubts import (
     warn_of_threshold,
     warn_of_tuning,
 )
-from fastrank._inference.chen_fang_draws import NOTHING, Derivative, Direction, NoDraws
+from fastrank._inference.chen_fang_draws import NOTHING, NoDraws, Problems
 from fastrank._inference.chen_fang_schemes import Scheme, choose_scheme, residual_correction
 from fastrank._inference.chen_fang_spectrum import (
     PRETEST_LEVEL,
-    Spectrum,
     decompose,
     estimated_rank,
     read_kappa,
@@ -30,7 +29,6 @@ from fastrank._support.batches import plain, report_failures
 from fastrank._support.checks import check_choice, check_flag, check_rank
 from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed
 from fastrank._support.workers import Workers, check_workers
-from fastrank.linalg._metric import Metric
 
 
 class ChenFangResult(BootstrapResult):
@@ -57,36 +55,15 @@ class ChenFangResult(BootstrapResult):
         return {"rank": columns.pop("rank"), "estimated_rank": self.estimated_rank, **columns}
 
 
-def _direction(spectrum: Spectrum, place: int, rank: int, found: int, step: float | None, symmetric: bool) -> Direction:
-    """The paper's (38) on the null spaces of the rank `found`, or with a `step` its (39) on the whole matrix."""
-    kept = found if step is None else 0
-    left, right = spectrum.left[place, kept:], spectrum.right[place, kept:]
-    derivative = Derivative(len(left), len(right), rank - kept, symmetric)
-    if step is not None:
-        diagonal = spectrum.values[place] / step
-        derivative = derivative._replace(diagonal=diagonal, level=diagonal[rank:] @ diagonal[rank:])
-    return Direction(derivative, left, right, Metric(*(part[place] for part in spectrum.metric)), found)
-
-
-def _resample(
-    estimate: MatrixEstimate,
-    scheme: Scheme,
-    spectrum: Spectrum,
-    rank: int,
-    found: np.ndarray,
-    step: float | None,
-    **options: Any,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+def _resample(problems: Problems, scheme: Scheme, **options: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
     """The statistic, the draws, the status, and the scheme in words."""
-    status, batch, schemes = spectrum.status.copy(), spectrum.status.shape, Counter[str]()
-    statistic = np.where(status == 0, np.square(spectrum.values[:, rank:]).sum(axis=-1).reshape(batch), np.nan)
-    places = np.broadcast_to(np.arange(math.prod(estimate._batch_shape)).reshape(estimate._batch_shape), batch)
+    status, schemes = problems.spectrum.status.copy(), Counter[str]()
+    squares = np.square(problems.spectrum.values[:, problems.rank :]).sum(axis=-1)
+    statistic = np.where(status == 0, squares.reshape(status.shape), np.nan)
 
     def sampler_for(place: int) -> Sampler:
-        member = estimate._member(int(places.flat[place])) if estimate._batch_shape else estimate
-        direction = _direction(spectrum, place, rank, int(found.flat[place]), step, estimate._symmetric)
         try:
-            sampler = scheme.sampler(member, direction, batch, place)
+            sampler = scheme.sampler(problems, place)
         except NoDraws as failure:
             status.flat[place], statistic.flat[place] = failure.args[0], np.nan
             return NOTHING
@@ -94,7 +71,7 @@ def _resample(
         return sampler
 
     draws, description = draw_for_members(statistic, sampler_for, scheme.multipliers, **options)
-    report_failures(status, estimate._causes)
+    report_failures(status, problems.estimate._causes)
     if schemes:
         description = schemes.most_common(1)[0][0] + ", in the commonest case" * (len(schemes) > 1)
     return statistic, draws, status, description
@@ -163,9 +140,8 @@ def chen_fang(
     if draws is None:
         spectrum = spectrum._replace(left=spectrum.left * residual_correction(estimate, normalize))
     step = threshold * math.sqrt(estimate._nobs or 1) if numerical and threshold else None
-    statistic, values, status, description = _resample(
-        estimate, scheme, spectrum, rank, found, step, rng=rng, workers=workers, progress=progress
-    )
+    problems = Problems(estimate, spectrum, rank, found.ravel(), step)
+    statistic, values, status, description = _resample(problems, scheme, rng=rng, workers=workers, progress=progress)
     tuning = f"rank pretested at level {PRETEST_LEVEL}" if threshold is None else f"kappa {threshold:.3g}"
     result = ChenFangResult(
         statistic=plain(statistic),

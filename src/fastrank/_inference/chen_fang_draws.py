@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from fastrank._core import chen_fang
 from fastrank._core.codes import GIVEN, RandomSource, Status
 from fastrank._estimates.dependence import dependence_of, smoothing_cost
 from fastrank._estimates.long_run import KernelEstimator
+from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.scores import Scores
+from fastrank._inference.chen_fang_spectrum import Spectrum
 from fastrank._support.limits import MAX_DENSE, check_limit
 from fastrank._support.resampling import Multipliers, Sampler
-from fastrank.linalg._covariance import Covariance, DenseCovariance, KroneckerCovariance
+from fastrank.linalg._covariance import Covariance
 from fastrank.linalg._metric import Metric, covariance_root
 
 _OVERHANG = 7  # As in resampled_sums.pxi.
@@ -43,11 +45,41 @@ class Direction(NamedTuple):
     left: np.ndarray
     right: np.ndarray
     metric: Metric
-    estimated_rank: int
 
     def maps(self) -> tuple[np.ndarray, np.ndarray]:
         """L and R, such that the matrix's error E has the block L E R'."""
         return self.left @ self.metric.rows, self.right @ self.metric.columns
+
+
+class Problems(NamedTuple):
+    """The members of the flattened batch, as the test has decomposed them."""
+
+    estimate: MatrixEstimate
+    spectrum: Spectrum
+    rank: int
+    found: np.ndarray  # The estimated ranks.
+    step: float | None  # Of the numerical derivative, in the units of the spectrum.
+
+    def member(self, place: int) -> Any:
+        """The batch may be larger than the estimate's own, where the user's draws make it so."""
+        own, batch = self.estimate._batch_shape, self.spectrum.status.shape
+        if own and own != batch:
+            place = int(np.broadcast_to(np.arange(math.prod(own)).reshape(own), batch).flat[place])
+        return self.estimate._member(place) if own else self.estimate
+
+    def derivative(self, place: int) -> Derivative:
+        """The paper's (38) on the null spaces of the estimated rank, or with a step its (39) on the whole matrix."""
+        n, m, symmetric = self.spectrum.left.shape[-1], self.spectrum.right.shape[-1], self.estimate._symmetric
+        if self.step is None:
+            kept = int(self.found[place])
+            return Derivative(n - kept, m - kept, self.rank - kept, symmetric)
+        diagonal = self.spectrum.values[place] / self.step
+        return Derivative(n, m, self.rank, symmetric, diagonal, diagonal[self.rank :] @ diagonal[self.rank :])
+
+    def direction(self, place: int) -> Direction:
+        derivative, (metric, _, left, right, _) = self.derivative(place), self.spectrum
+        own = Metric(metric.rows[place], metric.columns[place])
+        return Direction(derivative, left[place, -derivative.a :], right[place, -derivative.b :], own)
 
 
 class NoDraws(Exception):
@@ -78,31 +110,37 @@ def along_sums(derivative: Derivative, terms: np.ndarray, picks: int, descriptio
     return Sampler(kernel, (transposed,), (units, picks, table), derivative.cost + cost, description)
 
 
-def along_normal_errors(covariance: Covariance, direction: Direction, multipliers: Multipliers) -> Sampler:
-    """Errors from N(0, covariance)."""
-    derivative, n, m, (left, right) = direction.derivative, covariance.n, covariance.m, direction.maps()
-    if not isinstance(covariance, DenseCovariance | KroneckerCovariance):
-        check_limit(derivative.a * derivative.b, MAX_DENSE, "The number of entries to draw")
-        multipliers.check_width(derivative.a * derivative.b, "entry of the block")
-        values, vectors = np.linalg.eigh(covariance.project(left, right))
-        # A two-way covariance can be indefinite. Cameron, Gelbach and Miller (2011) drop its negative part.
-        return along_sums(derivative, vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T, 0, _NORMAL)
+def along_normal_blocks(covariance: Covariance, direction: Direction, multipliers: Multipliers) -> Sampler:
+    """Normal errors, from a covariance that is formed only for the block."""
+    derivative = direction.derivative
+    check_limit(derivative.a * derivative.b, MAX_DENSE, "The number of entries to draw")
+    multipliers.check_width(derivative.a * derivative.b, "entry of the block")
+    values, vectors = np.linalg.eigh(covariance.project(*direction.maps()))
+    # A two-way covariance can be indefinite. Cameron, Gelbach and Miller (2011) drop its negative part.
+    return along_sums(derivative, vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T, 0, _NORMAL)
+
+
+def roots_of(covariance: Covariance) -> list[np.ndarray]:
+    """Of a dense covariance or of both Kronecker factors. One that is given by scores has none."""
+    roots = [covariance_root(part) for part in covariance.operands() if part is not None]
+    if any(root is None for root in roots):
+        raise NoDraws(Status.INDEFINITE)
+    return cast("list[np.ndarray]", roots)
+
+
+def along_normal_matrices(roots: list[np.ndarray], direction: Direction, multipliers: Multipliers) -> Sampler:
+    """Normal errors, from `roots_of` their covariance."""
+    derivative, (left, right) = direction.derivative, direction.maps()
+    n, m = left.shape[1], right.shape[1]
     multipliers.check_width(n * m, "entry of the matrix")
-    if isinstance(covariance, DenseCovariance):
-        errors = _root(covariance.dense()).T.reshape(-1, m, n)
-        terms = _without_rounding(right, _without_rounding(left, errors.mT).mT)
+    if len(roots) == 1:
+        terms = _without_rounding(right, _without_rounding(left, roots[0].T.reshape(-1, m, n).mT).mT)
         return along_sums(derivative, terms.reshape(n * m, -1), 0, _NORMAL)
-    left, right = _without_rounding(left, _root(covariance.rows)), _without_rounding(right, _root(covariance.columns))
+    left, right = _without_rounding(left, roots[0]), _without_rounding(right, roots[1])
     if not (left.any() and right.any()):
         raise NoDraws(Status.NO_VARIANCE)
     cost = derivative.cost + (100 + 4 * derivative.a) * n * m
     return Sampler(chen_fang.of_matrices, (derivative,), (n, m, None, left, right), cost, _NORMAL)
-
-
-def _root(cov: np.ndarray) -> np.ndarray:
-    if (root := covariance_root(cov)) is None:
-        raise NoDraws(Status.INDEFINITE)
-    return root
 
 
 def _without_rounding(basis: np.ndarray, root: np.ndarray) -> np.ndarray:

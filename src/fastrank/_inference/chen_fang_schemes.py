@@ -1,7 +1,6 @@
 """How `chen_fang` resamples each kind of estimate."""
 
 import math
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,26 +13,24 @@ from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.null_model import MULTIPLIER_KINDS
 from fastrank._estimates.recursion import RESAMPLED
 from fastrank._estimates.regression import RegressionEstimate
-from fastrank._estimates.scores import ClusterEstimator, Estimator, Robust, ScoreCovariance, Scores, sums_by_group
+from fastrank._estimates.scores import ClusterEstimator, Estimator, ScoreCovariance
 from fastrank._estimates.vecm import VecmEstimate
 from fastrank._inference.chen_fang_draws import (
-    Direction,
+    Problems,
     along_long_run_covariances,
     along_matrices,
-    along_normal_errors,
+    along_normal_blocks,
+    along_normal_matrices,
     along_sums,
     given_matrices,
+    roots_of,
 )
+from fastrank._inference.chen_fang_scores import BlockScores, can_resample, estimator_of, moving_sums, scores_of
 from fastrank._support.arrays import as_array, check_finite
-from fastrank._support.batches import Shape, common_shape, members
+from fastrank._support.batches import common_shape, member_of
 from fastrank._support.checks import check_integer
 from fastrank._support.errors import InputError
-from fastrank._support.limits import MAX_TERMS, check_limit
 from fastrank._support.resampling import DEFAULT_RESAMPLES, Multipliers, Sampler, check_resamples, read_multipliers
-
-ScoreFunction = Callable[[np.ndarray, np.ndarray], Iterable[Scores]]
-
-_MOST_COPIES = 100_000  # Frequency weights that sum to more leave the mean of their copies normal.
 
 
 class Scheme:
@@ -41,7 +38,7 @@ class Scheme:
     estimator: Estimator | None = None  # The covariance that the draws reproduce, where it comes from scores.
     status = np.zeros(())  # Of the members of the batch, where the scheme has an input of its own.
 
-    def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
+    def sampler(self, problems: Problems, place: int) -> Sampler:
         raise NotImplementedError
 
 
@@ -49,9 +46,16 @@ class Normal(Scheme):
     def __init__(self, chosen: Multipliers, estimator: Estimator | None) -> None:
         normal = chosen._replace(name="normal", kind=MULTIPLIER_KINDS["normal"])
         self.multipliers, self.estimator = chosen if chosen.kind == GIVEN else normal, estimator
+        self.roots: list[np.ndarray] = []  # Found once, where the members share a covariance.
 
-    def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
-        return along_normal_errors(member._covariance, direction, self.multipliers)
+    def sampler(self, problems: Problems, place: int) -> Sampler:
+        direction = problems.direction(place)
+        if not self.roots or problems.estimate._covariance.batch_shape:
+            covariance = problems.member(place)._covariance
+            self.roots = roots_of(covariance)
+            if not self.roots:
+                return along_normal_blocks(covariance, direction, self.multipliers)
+        return along_normal_matrices(self.roots, direction, self.multipliers)
 
 
 class Resampled(Scheme):
@@ -60,26 +64,16 @@ class Resampled(Scheme):
     estimator: Estimator
 
     def __init__(self, chosen: Multipliers, estimator: Estimator) -> None:
-        self.multipliers, self.estimator = chosen, estimator
+        self.multipliers, self.estimator, self.terms = chosen, estimator, BlockScores(estimator)
 
-    def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
-        found, estimator, derivative = scores_of(member), self.estimator.member(batch, place), direction.derivative
-        assert found is not None
-        clusters = estimator if isinstance(estimator, ClusterEstimator) else None
-        count = member._nobs if clusters is None else clusters.counts[0]
-        check_limit(count * derivative.a * derivative.b, MAX_TERMS, "The number of rows times entries to resample")
-        scores = found[0](*direction.maps())
-        if clusters is not None:
-            terms, unit = sums_by_group(scores, clusters.codes)[0], "cluster"
-        else:
-            terms, unit = np.concatenate([block.formed() for block in scores]), "row"
-        if (copies := _frequencies(estimator)) is not None:
-            terms = np.repeat(terms / copies[:, None], copies.astype(np.intp), axis=0)
-        length = _block_length(estimator)
+    def sampler(self, problems: Problems, place: int) -> Sampler:
+        derivative, terms = problems.derivative(place), self.terms.of(problems, place)
+        length = _block_length(self.estimator.member(problems.estimate._batch_shape, place))
+        unit = "cluster" if isinstance(self.estimator, ClusterEstimator) else "row"
         units = f"{unit}s" if length == 1 else f"blocks of {length} rows"
         if self.multipliers.kind == RESAMPLED:
             description = f"a bootstrap of {'moving ' * (length > 1)}{units}"
-            return along_sums(derivative, *_moving_sums(terms, length), description)
+            return along_sums(derivative, *moving_sums(terms, length), description)
         if length > 1:
             terms, unit = np.add.reduceat(terms, np.arange(0, len(terms), length)), "block"
         self.multipliers.check_width(len(terms), unit)
@@ -87,23 +81,9 @@ class Resampled(Scheme):
         return along_sums(derivative, terms, 0, description)
 
 
-def _frequencies(estimator: Estimator) -> np.ndarray | None:
-    return estimator.frequencies if isinstance(estimator, Robust) else None
-
-
 def _block_length(estimator: Estimator) -> int:
     """Moving blocks as long as a Bartlett kernel's bandwidth have that kernel's covariance."""
     return min(math.ceil(estimator.bandwidth), estimator.nobs - 1) if isinstance(estimator, KernelEstimator) else 1
-
-
-def _moving_sums(terms: np.ndarray, length: int) -> tuple[np.ndarray, int]:
-    """The sums of all blocks, and how many make a sample. They are scaled down if the last one overshoots it."""
-    picks = math.ceil(len(terms) / length)
-    if length == 1:
-        return terms, picks
-    totals = np.zeros((len(terms) + 1, terms.shape[1]))
-    np.cumsum(terms, axis=0, out=totals[1:])
-    return (totals[length:] - totals[:-length]) * math.sqrt(len(terms) / (picks * length)), picks
 
 
 class SeriesBlocks(Scheme):
@@ -114,7 +94,8 @@ class SeriesBlocks(Scheme):
             raise InputError("A long-run covariance is resampled in moving blocks, so leave multipliers out.")
         self.multipliers, self.estimator = chosen, blocks
 
-    def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
+    def sampler(self, problems: Problems, place: int) -> Sampler:
+        member, direction = problems.member(place), problems.direction(place)
         length = _block_length(self.estimator or member._estimator)
         return along_long_run_covariances(member._series, member._estimator, direction, length)
 
@@ -125,8 +106,8 @@ class Recursive(Scheme):
     def __init__(self, chosen: Multipliers) -> None:
         self.multipliers = chosen
 
-    def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
-        rank = direction.estimated_rank
+    def sampler(self, problems: Problems, place: int) -> Sampler:
+        member, direction, rank = problems.member(place), problems.direction(place), int(problems.found[place])
         matrices, centre = member._null_matrices(rank, self.multipliers)
         # The error converges at the rate T along the common trends, and at sqrt(T) along the fit's relations.
         left, _, right = np.linalg.svd(direction.metric.whiten(centre))
@@ -151,35 +132,17 @@ class Given(Scheme):
             self.status = np.where(np.isfinite(array).all(axis=(-3, -2, -1)), 0, Status.NOT_FINITE)
         self.multipliers = Multipliers("given", GIVEN, count)
 
-    def sampler(self, member: Any, direction: Direction, batch: Shape, place: int) -> Sampler:
-        draws = members(self.draws, 3, batch, place, place + 1)[0]
-        return along_matrices(given_matrices(draws), member._matrix, direction)
-
-
-def scores_of(estimate: MatrixEstimate) -> tuple[ScoreFunction, Estimator] | None:
-    if isinstance(estimate, RegressionEstimate):
-        return estimate._fit.scores, estimate._estimator
-    if isinstance(estimate, StackedEstimate):
-        return estimate._scores, estimate._wide._estimator
-    covariance = estimate._covariance
-    return (covariance.scores, covariance.estimator) if isinstance(covariance, ScoreCovariance) else None
-
-
-def _can_resample(estimator: Estimator) -> bool:
-    """Whether rows, clusters or blocks reproduce this covariance. One way of two would miss the other's variance."""
-    if isinstance(estimator, ClusterEstimator):
-        return len(estimator.codes) == 1
-    if (copies := _frequencies(estimator)) is not None:
-        return bool(copies.sum() <= max(_MOST_COPIES, 4 * len(copies)))
-    return isinstance(estimator, Robust | KernelEstimator)
+    def sampler(self, problems: Problems, place: int) -> Sampler:
+        draws = member_of(self.draws, 3, problems.spectrum.status.shape, place)
+        return along_matrices(given_matrices(draws), problems.member(place)._matrix, problems.direction(place))
 
 
 def _blocks(block_length: Any, estimate: MatrixEstimate) -> KernelEstimator:
     """The covariance that moving blocks of this length reproduce."""
-    length, nobs, found = check_integer(block_length, "block_length", 1), estimate._nobs, scores_of(estimate)
+    length, nobs = check_integer(block_length, "block_length", 1), estimate._nobs
     if isinstance(estimate, VecmEstimate):
         raise InputError("vecm() is resampled by its own recursion, not in blocks. Leave block_length out.")
-    if nobs is None or (found is None and not isinstance(estimate, LongRunEstimate)):
+    if nobs is None or (estimator_of(estimate) is None and not isinstance(estimate, LongRunEstimate)):
         raise InputError(
             "block_length needs rows to resample, but this estimate has only a covariance. Leave it out, or pass "
             "your own bootstrap estimates as draws=."
@@ -195,14 +158,13 @@ def _blocks(block_length: Any, estimate: MatrixEstimate) -> KernelEstimator:
 
 
 def _by_scores(estimate: MatrixEstimate, chosen: Multipliers) -> Scheme:
-    if (found := scores_of(estimate)) is None:
+    if (estimator := estimator_of(estimate)) is None:
         return Normal(chosen, None)
-    (scores, estimator), (n, m) = found, estimate.shape
     if isinstance(estimator, KernelEstimator) and estimator.fixed_b is not None:
         # Blocks that are a fixed share of the sample are not consistent.
         selected = KernelEstimator("bartlett", estimator.nobs, None)
-        estimator = ScoreCovariance(scores, selected, n, m, estimate._batch_shape).estimator
-    return Resampled(chosen, estimator) if _can_resample(estimator) else Normal(chosen, estimator)
+        estimator = ScoreCovariance(scores_of(estimate), selected, *estimate.shape, estimate._batch_shape).estimator
+    return Resampled(chosen, estimator) if can_resample(estimator) else Normal(chosen, estimator)
 
 
 def choose_scheme(

@@ -40,6 +40,13 @@ def members(array: np.ndarray, core: int, batch: Shape, start: int, stop: int) -
     return np.ascontiguousarray(np.broadcast_to(array, batch + shape)[np.unravel_index(np.arange(start, stop), batch)])
 
 
+def member_of(array: np.ndarray, core: int, batch: Shape, place: int | slice) -> np.ndarray:
+    """One member of the flattened batch, or as `members` a slice of them."""
+    if isinstance(place, slice):
+        return members(array, core, batch, place.start, place.stop)
+    return members(array, core, batch, place, place + 1)[0]
+
+
 def _call(kernel: Callable[..., Any], count: int, arguments: list[Any], outputs: Sequence[Shape | None]) -> list[Any]:
     results = [None if shape is None else np.empty((count, *shape)) for shape in outputs]
     kernel(count, *arguments, *results)
