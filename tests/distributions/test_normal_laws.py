@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.signal
 import scipy.stats
 import twins
 from numpy.testing import assert_allclose
@@ -91,10 +92,24 @@ def test_fixed_b_wald_matches_the_test_of_a_mean(rng, kernel, b, df):
 
 
 @pytest.mark.parametrize("df", [1, 5])
-def test_fixed_b_is_continuous_in_b_and_tends_to_chi_square(df):
-    below, above, tiny = (fixed_b.FixedBWald("parzen", b, df).isf(0.05) for b in (0.00799, 0.00801, 1e-7))
-    assert below == pytest.approx(above, rel=1e-3)
-    assert tiny == pytest.approx(scipy.stats.chi2.isf(0.05, df), rel=1e-4)
+def test_fixed_b_tends_to_chi_square(df):
+    assert fixed_b.FixedBWald("parzen", 1e-7, df).isf(0.05) == pytest.approx(scipy.stats.chi2.isf(0.05, df), rel=1e-4)
+
+
+def test_bartletts_kernel_over_the_whole_sample_has_twice_the_spectrum_of_a_bridge():
+    leading, rest, repeats = fixed_b._spectrum("bartlett", 1.0, 400)
+    assert_allclose(leading, 2 / (np.pi * np.arange(1, 401)) ** 2, rtol=1e-7)
+    assert leading.sum() + rest * repeats == pytest.approx(1 / 3)
+
+
+def test_fixed_b_holds_with_a_narrow_kernel_and_many_restrictions(rng):
+    """Given the covariance P, the statistic is chi-square times a diagonal entry of P^-1."""
+    nobs, b, df = 3000, 0.005, 100
+    e = scipy.signal.detrend(rng.standard_normal((12, df, nobs)), type="constant")
+    weights = kernel_weights("bartlett", np.abs(np.arange(-15, 16)) / (b * nobs))
+    inverses = np.linalg.inv(e @ scipy.signal.fftconvolve(e, weights[None, None], "same", axes=2).mT / nobs)
+    bounds = fixed_b.FixedBWald("bartlett", b, df).isf(0.05) / inverses.diagonal(axis1=1, axis2=2)
+    assert scipy.stats.chi2.sf(bounds, df).mean() == pytest.approx(0.05, abs=0.008)
 
 
 def test_simulated_law_follows_its_draws_and_their_ties(rng):

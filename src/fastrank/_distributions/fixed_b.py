@@ -69,22 +69,36 @@ class _Spectrum(NamedTuple):
     repeats: float
 
 
+def _quadrature(kernel: str, b: float, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule over the lags that have weight, in panels that resolve `size` cosines and the kernel's own waves."""
+    reach = min(1.0, 1000 * b) if kernel == "qs" else b
+    panels = 2 * int(reach * (size + 1.2 / b) / 8 + 1)  # Even, so that Parzen's knot ends a panel.
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    lags = (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel()
+    return lags * reach / panels, np.tile(weights, panels) * reach / (2 * panels)
+
+
 @lru_cache(maxsize=64)
 def _spectrum(kernel: str, b: float, terms: int) -> _Spectrum:
-    if b < 0.008:  # Too narrow for a grid, and so flat that two moments describe it.
-        x = np.arange(0.0005, min(1 / b, 200), 0.001)
-        weights, overlap = kernel_weights(kernel, x), 0.002 * b * (1 - b * x)
-        mean = weights @ overlap
-        total, squares, leading = 1 - mean, weights**2 @ overlap - mean**2, np.zeros(0)
-    else:
-        size = int(np.clip(max(4 * terms, 12 / b), 500, 1500))
-        points = np.arange(size)
-        matrix = kernel_weights(kernel, points / (b * size))[np.abs(points[:, None] - points)] / size
-        matrix -= matrix.mean(axis=0)
-        matrix -= matrix.mean(axis=1, keepdims=True)
-        values = np.maximum(np.linalg.eigvalsh(matrix)[::-1], 0)
-        leading, rest = np.split(values, [min(terms, size // 2)])
-        total, squares = rest.sum() + 1e-30, rest @ rest + 1e-60
+    """From the kernel's matrix in the functions cos(pi j t). To demean is to leave out j = 0."""
+    size = 2 * (5 * terms // 8 + 100)
+    lags, steps = _quadrature(kernel, b, size)
+    window, frequencies = kernel_weights(kernel, lags / b), np.pi * np.arange(1, size + 1)
+    weights, overlap = window * steps, 2 * (1 - lags) * window * steps
+    sines = np.array([np.sin(frequency * lags) @ weights for frequency in frequencies])
+    diagonal = np.array([np.cos(frequency * lags) @ overlap for frequency in frequencies]) - 2 * sines / frequencies
+    halves = []
+    for parity in (slice(0, None, 2), slice(1, None, 2)):  # Odd and even cosines do not meet.
+        a, s = frequencies[parity], (frequencies * sines)[parity]
+        matrix = 4 * (s - s[:, None]) / (a[:, None] ** 2 - a**2 + np.eye(len(a))) + np.diag(diagonal[parity])
+        halves.append(np.linalg.eigvalsh(matrix))
+    values = np.maximum(np.sort(np.concatenate(halves))[::-1], 0)
+    # The cosines left out hold the rest of the trace and the sum of squares, in values no larger than the last.
+    mean, last = overlap.sum(), max(diagonal[3 * size // 4 :].max(), 0)
+    missing = max(1 - mean - diagonal.sum(), 0)
+    missing_squares = np.clip(overlap @ window - mean**2 - values @ values, 0, missing * last)
+    leading, rest = np.split(values, [terms])
+    total, squares = rest.sum() + missing + 1e-30, rest @ rest + missing_squares + 1e-60
     return _Spectrum(leading, squares / total, total**2 / squares)
 
 
@@ -92,7 +106,7 @@ def check_restrictions(kernel: str, b: float, df: int) -> None:
     """A smooth kernel with a large b leaves only a few eigenvalues above rounding error."""
     if df > MAX_RESTRICTIONS:
         raise InputError(f"The fixed-b law takes at most {MAX_RESTRICTIONS} restrictions, but there are {df}.")
-    if kernel == "qs" and len(leading := _spectrum(kernel, b, 4 * df + 20).leading) and leading[df - 1] < 1e-12:
+    if kernel == "qs" and _spectrum(kernel, b, 4 * df + 20).leading[df - 1] < 1e-12 * b:
         raise InputError(
             f"The qs kernel with b = {b:.4g} gives a covariance that is singular for {df} restrictions. "
             "Use a smaller b, or the Bartlett kernel."
