@@ -8,9 +8,9 @@ import numpy as np
 
 from fastrank._core import tabulated
 from fastrank._support.arrays import as_array
-from fastrank._support.batches import common_shape, plain
+from fastrank._support.batches import common_shape, locate, plain
 from fastrank._support.checks import check_choice
-from fastrank._support.errors import InputError
+from fastrank._support.errors import InputError, warn
 from fastrank._support.limits import check_limit
 
 MAX_TRENDS = 300
@@ -106,7 +106,7 @@ def johansen_pvalue(value: Any, trends: Any, *, deterministic: str, statistic: s
     Parameters
     ----------
     value : float or array_like
-        The statistic. NaN gives NaN.
+        The statistic. In an array, NaN gives NaN and a warning.
     trends : int or array_like
         The stochastic trends under H0, which is the number of series less the rank: 1 to 300. It broadcasts against
         `value`.
@@ -126,6 +126,10 @@ def johansen_pvalue(value: Any, trends: Any, *, deterministic: str, statistic: s
     """
     value = as_array(value, "value")
     law = _checked_law(trends, deterministic, statistic, "value", value)
+    if (absent := np.isnan(value)).any():
+        if value.ndim == 0:
+            raise InputError("value is NaN, but must be a statistic.")
+        warn(f"value is NaN in {locate(absent)}, which give NaN.")
     if (value < -1e-8).any():  # Rounding can leave a statistic of zero slightly negative.
         raise InputError(f"value is {np.nanmin(value):g}, but a trace or maximum-eigenvalue statistic is not negative.")
     return plain(law.sf(value))

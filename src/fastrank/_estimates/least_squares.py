@@ -43,17 +43,14 @@ class Design(NamedTuple):
         size = max(_NUMBERS_PER_BLOCK // (self.width * max(math.prod(self.batch_shape), 1)), 4 * self.width, 32)
         for start in range(0, self.nobs, size):
             rows = slice(start, min(start + size, self.nobs))
-            yield rows, self.block(rows)
-
-    def block(self, rows: slice) -> np.ndarray:
-        block, place = np.ones((*self.batch_shape, rows.stop - rows.start, self.width)), int(self.constant)
-        for part in self.parts:
-            origin = part.values[..., :1, :] if self.constant else 0.0
-            np.subtract(part.values[..., rows, :], origin, out=block[..., place : place + part.width])
-            place += part.width
-        if self.roots is not None:
-            block *= self.roots[rows, None]
-        return block
+            block, place = np.ones((*self.batch_shape, rows.stop - start, self.width)), int(self.constant)
+            for part in self.parts:
+                origin = part.values[..., :1, :] if self.constant else 0.0
+                np.subtract(part.values[..., rows, :], origin, out=block[..., place : place + part.width])
+                place += part.width
+            if self.roots is not None:
+                block *= self.roots[rows, None]
+            yield rows, block
 
     def suits_kernels(self) -> bool:
         usable = all(p.values.size and p.values.flags.aligned and p.values.dtype == np.float64 for p in self.parts)

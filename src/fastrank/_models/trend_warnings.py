@@ -1,5 +1,6 @@
 """Signs in the data that a test for common trends rejects too often."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,18 +21,17 @@ def warn_where(doubtful: Any, message: str) -> bool:
     return True
 
 
+@lru_cache(maxsize=512)
+def critical_values(law: Law) -> tuple[float, float]:
+    """At 5% and at 10%."""
+    return law.isf(0.05), law.isf(0.1)
+
+
 def inflated(law: Law, statistic: Any, inflation: Any) -> Any:
     """Whether the inflation doubles a size of 5%, unless the test would reject decisively even without it."""
-    doubles = inflation > law.isf(0.05) / law.isf(0.1)
+    five, ten = critical_values(law)
+    doubles = inflation > five / ten
     return doubles & (law.sf(statistic / np.fmax(inflation, 1)) > _DECISIVE) if doubles.any() else doubles
-
-
-def variance_shift(basis: np.ndarray) -> np.ndarray:
-    """The largest gap between the share of the squared changes so far and the share of the time, over all series."""
-    squares = np.square(basis[..., 1:, :] - basis[..., :-1, :]).mT
-    weights = 1 / (np.ones(squares.shape[-1]) @ squares.mT * squares.shape[-2])
-    shares = (weights[..., None, :] @ squares)[..., 0, :]
-    return np.abs((shares - 1 / shares.shape[-1]).cumsum(axis=-1)).max(axis=-1)
 
 
 def warn_of_variance_shift(shift: np.ndarray, nobs: int, series: int) -> None:

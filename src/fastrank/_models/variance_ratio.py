@@ -1,16 +1,16 @@
 """The variance-ratio test of the cointegration rank, against a higher one."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from fastrank._core import decompose
+from fastrank._core import common_trends
 from fastrank._distributions.common_trends import VarianceRatioLaw
 from fastrank._models.common_trends import CommonTrendsResult, check_hypothesis, counted, describe_sample, read_series
 from fastrank._models.detrending import Roots, find_roots
 from fastrank._models.trend_warnings import inflated, warn_of_variance_shift, warn_where
-from fastrank._support.batches import plain, run_batched
+from fastrank._support.batches import plain
 from fastrank._support.checks import check_positive
 from fastrank._support.errors import InputError
 from fastrank._support.workers import Workers
@@ -20,45 +20,27 @@ MIN_ORDER, MAX_ORDER = 0.001, 3
 _AUTHORS = {1.0: " (Breitung)", 0.1: " (Nielsen)"}
 
 
-def _partial_sums(values: np.ndarray, order: float) -> np.ndarray:
-    """(1 - L)^-order down the rows, with zeros before the first."""
-    nobs, (whole, fraction) = values.shape[-2], divmod(order, 1)
-    if fraction:
-        from scipy.fft import irfft, next_fast_len, rfft
+def _fractional_sums(rows: np.ndarray, order: float) -> np.ndarray:
+    """(1 - L)^-order along each row, with zeros before its start."""
+    from scipy.fft import irfft, next_fast_len, rfft
 
-        size = next_fast_len(2 * nobs, real=True)
-        weights = np.cumprod(np.append(1, 1 + (fraction - 1) / np.arange(1, nobs)))
-        values = irfft(rfft(values.mT, size) * rfft(weights, size), size)[..., :nobs].mT
-    for _ in range(int(whole)):
-        values = values.cumsum(axis=-2)
-    return values
+    nobs = rows.shape[-1]
+    size, weights = next_fast_len(2 * nobs, real=True), np.cumprod(np.append(1, 1 + (order - 1) / np.arange(1, nobs)))
+    return np.ascontiguousarray(irfft(rfft(rows, size) * rfft(weights, size), size)[..., :nobs])
 
 
-def _inflation(basis: np.ndarray, directions: np.ndarray, roots: np.ndarray, order: float) -> np.ndarray:
-    """The factor by which noise on top of the tested combinations (rows) raises their roots, net of sampling error.
-
-    The noise's share of a combination's squares is minus the first autocovariance of its changes. It draws the i-th
-    root towards that of white noise without its i - 1 lowest frequencies. The factor is 1 where a combination looks
-    like white noise alone, which is the alternative.
-    """
-    nobs = basis.shape[-2]
-    changes = (basis[..., 1:, :] - basis[..., :-1, :]) @ directions.mT
-    squares = (changes.mT @ changes).diagonal(axis1=-2, axis2=-1)
-    noise = -(changes[..., 1:, :].mT @ changes[..., :-1, :]).diagonal(axis1=-2, axis2=-1)
+@lru_cache(maxsize=64)
+def _noise_roots(nobs: int, trends: int, order: float) -> np.ndarray:
+    """The root of white noise without its i lowest frequencies, for each i below `trends`."""
     gains = (2 * nobs * np.sin(np.arange(nobs - 1, 0, -1) * (np.pi / (2 * nobs)))) ** (-2 * order)
-    effects = roots * np.maximum(1 - roots * gains.cumsum()[::-1][: roots.shape[-1]] / nobs, 0)
-    excess = (effects * noise).sum(axis=-1) - 1.5 * np.sqrt(np.square(effects * squares).sum(axis=-1) / nobs)
-    white = 1 - squares.max(axis=-1) / 2 < 2.5 / np.sqrt(nobs)
-    return np.where(white, 1, 1 / np.maximum(1 - excess / roots.sum(axis=-1), 0.2))
+    return nobs / gains.cumsum()[::-1][:trends]
 
 
-def _roots(order: float, trends: int, basis: np.ndarray) -> Roots:
-    """By singular values: the roots of the stationary parts are T^(2 order) times larger, which moments would lose."""
-    nobs, p = basis.shape[-2:]
-    factor = np.linalg.qr(_partial_sums(basis, order), mode="r") / nobs**order
-    vectors, values, *_ = run_batched(decompose.svd, (p, p), [(factor.mT, 2)], [(p, p), (p,), None, ()], cost=40 * p**3)
-    roots = np.maximum(values, 1e-150) ** -2
-    return Roots(roots, _inflation(basis, vectors[..., :trends, :], roots[..., :trends], order))
+def _measure(order: float, trends: int, basis: np.ndarray, roots: Roots) -> None:
+    (count, p, nobs), (whole, fraction) = basis.shape, divmod(order, 1)
+    sums = _fractional_sums(basis, fraction) if fraction else basis
+    operands = _noise_roots(nobs, trends, order), sums, basis, roots.values, roots.inflation
+    common_trends.variance_ratio(count, nobs, p, trends, int(whole), nobs ** (2 * order), *operands)
 
 
 def variance_ratio(
@@ -108,14 +90,14 @@ def variance_ratio(
     series = read_series(y, trend, data, missing)
     rank = check_hypothesis(rank, "rank", series)
     nobs, trends = series.values.shape[-2], series.width - rank
-    roots, shift = find_roots(series, trend, partial(_roots, order, trends), workers)
+    roots = find_roots(series, trend, partial(_measure, order, trends), workers)
     value, law = roots.values[..., :trends].sum(axis=-1), VarianceRatioLaw(trends, trend, order)
     warn_where(
         inflated(law, value, roots.inflation),
         "The changes of y are negatively autocorrelated, as when trends are observed with noise, so the test rejects "
         f"too often. Use {'order=1, ' * (order < 1)}nyblom_harvey(), or johansen() with enough lags.",
     )
-    warn_of_variance_shift(shift, nobs, series.width)
+    warn_of_variance_shift(roots.shift, nobs, series.width)
     return CommonTrendsResult(
         statistic=plain(value),
         trends=trends,

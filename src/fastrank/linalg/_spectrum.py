@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrank._core import decompose, wald
+from fastrank._core import wald
 from fastrank._core.codes import Status
 from fastrank._support.batches import run_batched
 from fastrank._support.workers import Workers
@@ -29,12 +29,6 @@ def spectrum(cov: np.ndarray, x: np.ndarray | None = None, workers: Workers = 1)
     outputs = [(d,), (d, d) if x is None else None, None if x is None else (d,), ()]
     cost = 40 * d**3 if values is None else 20 * d**2
     return Spectrum(*run_batched(wald.spectra, (d,), inputs, outputs, cost=cost, workers=workers))
-
-
-def eigenpairs(a: np.ndarray) -> list[np.ndarray]:
-    """Descending eigenvalues and their vectors as rows, of matrices that are symmetric up to rounding."""
-    d = a.shape[-1]
-    return run_batched(decompose.eigh, (d,), [((a + a.mT) / 2, 2)], [(d,), (d, d), ()], cost=40 * d**3)[:2]
 
 
 def quadratic_form(x: np.ndarray, cov: np.ndarray, workers: Workers = 1) -> list[np.ndarray]:
