@@ -11,7 +11,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 SOURCES := pyproject.toml meson.build tools/kernel_builds.py \
 	$(shell find src/fastrank -type f ! -name '*.pyc' ! -name '*.so')
 
-.PHONY: demo test lint bench validity clean
+.PHONY: demo test lint bench validity tables clean
 
 demo: $(BARE)/.installed
 	$(BARE)/bin/python examples/demo.py
@@ -30,6 +30,10 @@ bench: $(VENV)/.installed
 
 validity: $(VENV)/.installed
 	$(ONE_THREAD) $(BIN)/python -m tools.validity --write --workers 2
+
+tables: $(VENV)/.installed
+	rm -rf build/cointegration
+	$(ONE_THREAD) $(BIN)/python -m tools.cointegration_tables
 
 clean:
 	rm -rf build dist wheelhouse $(VENV) $(VENV)-* src/fastrank/_core/*.so

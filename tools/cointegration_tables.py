@@ -1,4 +1,4 @@
-"""Regenerate the tables of the cointegration tests' limit laws: `python -m tools.cointegration_tables`.
+"""Regenerate the tables of the cointegration tests' limit laws: `make tables`, about 20 CPU-minutes.
 
 Each law is fitted as a gamma law with the same mean and variance, whose log quantiles are corrected by a polynomial in
 the normal score. Past a few trends, these parameters are smoothed across the number of trends.
@@ -24,15 +24,17 @@ class Run(NamedTuple):
 
 
 RUNS = (
-    Run((1, 2, 3, 4), 32, 8_000_000, 1),
-    Run((5, 6, 7, 8, 10, 12), 72, 1_200_000, 2),
-    Run((16, 22, 30, 40), 280, 140_000, 3),
-    Run((56, 80, 128), 1024, 20_000, 4),
+    Run((1, 2, 3, 4), 32, 4_000_000, 1),
+    Run((5, 6, 7, 8, 10, 12), 72, 600_000, 2),
+    Run((16, 22, 30, 40), 280, 60_000, 3),
+    Run((56, 80, 128), 1024, 8_000, 4),
 )
 SCORES = np.linspace(-4.2, 4.2, 43)
 INTERVALS = 64
 SERIES_TERMS = 14
-CACHE = Path("build/cointegration")
+ROOT = Path(__file__).parents[1]
+CACHE = ROOT / "build" / "cointegration"
+OUTPUT = ROOT / "src" / "fastrank" / "_distributions" / TABLES.name  # TABLES itself may be an installed copy.
 
 # How each parameter grows with d trends: its known leading term (factor, power), and the powers of d that are fitted.
 # The eigenvalues over d fill an interval that ends at (1 + sqrt 2)^2, and the largest varies on the scale d^(1/3).
@@ -128,7 +130,7 @@ def main() -> None:
             others = [table_row(law) for law in smooth(dimensions[SEPARATE:], found[SEPARATE:], statistic)]
             series = np.linalg.lstsq(series_basis(SERIES_TERMS), np.array(others))[0]
             tables[f"{case}_{statistic}"] = np.vstack([separate, series])
-    np.savez_compressed(TABLES, **tables)
+    np.savez_compressed(OUTPUT, **tables)
 
 
 if __name__ == "__main__":
