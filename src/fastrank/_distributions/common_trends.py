@@ -9,6 +9,7 @@ import numpy as np
 from fastrank._distributions.brownian import detrended_integral, expand, fractional_integral, missing_square
 from fastrank._distributions.mixture import ChiSquareMixture
 from fastrank._distributions.simulated import SimulatedLaw
+from fastrank._support.interrupts import run_interruptibly
 from fastrank._support.workers import run_chunks
 from fastrank.linalg._metric import whitener
 
@@ -16,7 +17,7 @@ REMOVED = {"c": 1, "ct": 2}  # The polynomials that each `trend` takes out.
 
 _SEED = 2000
 _DESCRIPTION = "a seeded simulation of the limit law"
-_BUDGET = 3e8  # About half a second. Draws are counted from it and not timed, so that every machine makes the same.
+_BUDGET = 3e8  # About a second. Draws are counted from it and not timed, so that every machine makes the same.
 _MOST, _ENOUGH, _FEWEST = 500_000, 10_000, 1_000
 
 
@@ -44,8 +45,9 @@ class Simulation(NamedTuple):
         return np.concatenate([draws for _, _, draws in chunks])
 
 
-def _terms(trends: int) -> int:
-    return 4 * trends + 16
+def _simulate(prepare: Callable[[int], Simulation], trends: int) -> np.ndarray:
+    """With many trends, the expansion alone takes seconds in LAPACK."""
+    return run_interruptibly(partial(prepare, 4 * trends + 16)).run()
 
 
 def _gram(rows: np.ndarray, rest: float) -> np.ndarray:
@@ -122,13 +124,13 @@ def _cramer_von_mises(series: int, trend: str) -> SimulatedLaw:
 def _nyblom_harvey(series: int, trends: int, trend: str, statistic: str) -> SimulatedLaw:
     if trends == 0 and statistic == "trace":
         return _cramer_von_mises(series, trend)
-    draws = nyblom_harvey_simulation(series, trends, trend, statistic, _terms(trends)).run()
+    draws = _simulate(partial(nyblom_harvey_simulation, series, trends, trend, statistic), trends)
     return SimulatedLaw.from_draws(draws, _DESCRIPTION)
 
 
 @lru_cache(maxsize=512)
 def _variance_ratio(trends: int, trend: str, order: float) -> SimulatedLaw:
-    draws = variance_ratio_simulation(trends, trend, order, _terms(trends)).run()
+    draws = _simulate(partial(variance_ratio_simulation, trends, trend, order), trends)
     return SimulatedLaw.from_draws((draws / trends) ** (0.5 / order), _DESCRIPTION)
 
 
