@@ -34,6 +34,10 @@ class Call(NamedTuple):
     units: bool = False  # Whether the numbers ignore the scale of the first array.
     batches: bool = True
 
+    @property
+    def prints(self):
+        return self.numbers not in (itself, right_basis)
+
     def run(self, **changes):
         return self.function(**{**self.arrays, **self.options, **changes})
 
@@ -61,15 +65,19 @@ def itself(result):
     return result
 
 
+def right_basis(bases):
+    return bases[1]
+
+
 def with_factors(rows, columns):
-    return fr.MatrixEstimate(matrix, fr.Kronecker(rows, columns))
+    return fr.MatrixEstimate(matrix, fr.Kronecker(rows, columns), nobs=ROWS)
 
 
 few = {"n_resamples": 39, "rng": 1}
 model = {"lags": 2, "deterministic": "co"}
 exogenous = {"y": walks, "exog": controls[:, :1]}
 CALLS = {
-    "MatrixEstimate": Call(fr.MatrixEstimate, {"matrix": matrix, "cov": cov}, {}, tested),
+    "MatrixEstimate": Call(fr.MatrixEstimate, {"matrix": matrix, "cov": cov}, {"nobs": ROWS}, tested),
     "Kronecker": Call(with_factors, {"rows": square, "columns": small}, {}, tested),
     "regression": Call(fr.regression, {"y": y, "x": x, "controls": controls, "weights": weights}, {}, tested, True),
     "cross_moment": Call(fr.cross_moment, {"a": y, "b": x}, {}, tested, True),
@@ -124,7 +132,7 @@ CALLS = {
         for name in ("svd", "eigh")
     },
     "linalg.approximate": Call(linalg.approximate, {"a": matrix, "weight": cov}, {"rank": 1}, itself),
-    "linalg.null_spaces": Call(linalg.null_spaces, {"a": matrix}, {"rank": 1}, lambda bases: bases[1], True),
+    "linalg.null_spaces": Call(linalg.null_spaces, {"a": matrix}, {"rank": 1}, right_basis, True),
     "linalg.kronecker_form": Call(
         linalg.kronecker_form, {"a": matrix, "cov": cov, "left": left, "right": right}, {}, itself
     ),

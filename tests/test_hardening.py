@@ -91,7 +91,7 @@ DEGENERATE = {
     "an empty batch": lambda a: a[None][:0],
     "a batch of one": lambda a: a[None, None],
 }
-ODD_VALUES = [None, "nonsense", "", b"co", -1, 0, 2.5, np.nan, np.inf, 10**30, 1j, True, [], {}, object, np.ones(2)]
+ODD_VALUES = [None, "nonsense", "", b"co", -1, 0, 2.5, np.nan, np.inf, 10**30, 1j, True, [], {}, ..., np.ones(2)]
 
 
 def outcome(call, **changes):
@@ -172,7 +172,7 @@ def test_any_scale_gives_the_same_answer_or_a_refusal(key):
 def test_a_batch_is_a_loop_and_a_bad_member_spoils_only_itself(key, build):
     call = CALLS[key]
     name, array = next(iter(call.arrays.items()))
-    stack = np.stack([array + np.eye(*array.shape[:2]).reshape(-1)[: array.size].reshape(array.shape) * k for k in range(10)])
+    stack = np.stack([array + k * (np.eye(*array.shape) if array.ndim == 2 else 1) for k in range(10)])
     expected = np.stack([call.answer(**{name: member}) for member in stack])
     assert_allclose(call.answer(**{name: stack.reshape(2, 5, *array.shape)}).reshape(expected.shape), expected, 1e-6)
     stack[3], expected[3] = np.nan, np.nan
@@ -184,8 +184,8 @@ def test_a_result_owns_its_numbers_and_leaves_the_inputs_alone(call):
     copies = {name: array.copy() for name, array in call.arrays.items()}
     result = call.run(**copies)
     if isinstance(result, fr.MatrixEstimate):
-        result = fr.chen_fang(result, 0, n_resamples=9, rng=1)
-        expected, numbers = fr.chen_fang(call.run(), 0, n_resamples=9, rng=1).pvalue, lambda result: result.pvalue
+        result, again = (fr.chen_fang(each, 0, n_resamples=9, rng=1) for each in (result, call.run()))
+        expected, numbers = again.pvalue, lambda result: result.pvalue
     else:
         expected, numbers = call.answer(), call.numbers
     for name, array in copies.items():
@@ -195,15 +195,13 @@ def test_a_result_owns_its_numbers_and_leaves_the_inputs_alone(call):
     assert_array_equal(numbers(result), expected)
 
 
-@pytest.mark.parametrize("key", [key for key, call in CALLS.items() if call.arrays])
+@pytest.mark.parametrize("key", [key for key, call in CALLS.items() if call.arrays and call.prints])
 def test_column_names_stay_text(key):
     call = CALLS[key]
     name, array = next(iter(call.arrays.items()))
     if array.ndim == 2:
         array = pd.DataFrame(array, columns=[f"<script>\\input{{{j}}}" for j in range(array.shape[1])])
     result = call.run(**{name: array})
-    if isinstance(result, np.ndarray | tuple | float):
-        pytest.skip("plain numbers")
     assert "<script>" not in result._repr_html_()
     assert "\\input{" not in result.to_latex()
     assert len(result.to_frame())

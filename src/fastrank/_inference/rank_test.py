@@ -107,7 +107,8 @@ def rank_test(
     plan = plan_test(estimate, rank, statistic, method, starts, bootstrap=False)
     law: Law | None
     assumed, kept, causes, notes = None, None, estimate._causes, estimate._notes()
-    if type(regularize) is not str or regularize != "none" or threshold is not None or reference != "chi2":
+    plain_options = type(regularize) is type(reference) is str and regularize == "none" and reference == "chi2"
+    if not plain_options or threshold is not None:
         if weight is not None:
             raise InputError("weight= and regularize= are two remedies for one covariance. Use one of them.")
         outcome, block, cov = _regularizable_block(estimate, plan, workers)

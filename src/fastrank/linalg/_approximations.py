@@ -111,7 +111,7 @@ def approximation(
         assert covariance is not None
         outcome = run_plan(plan, matrix, covariance, metric, workers)
         settle(outcome)
-        failed = np.isnan(outcome.value).reshape(*outcome.status.shape, -1).any(axis=-1)[..., None, None]
+        failed = np.isnan(outcome.left[..., :1, :1])
         if failed.any():  # LAPACK would stop at a singular member.
             covariance = DenseCovariance(np.where(failed, np.nan, covariance.dense()), plan.n, plan.m)
         with np.errstate(invalid="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastrank._core import plug_in
 from fastrank._core.codes import BLOCK, CDA, CRT, RSD, WALD, Plan, Status
-from fastrank._support.arrays import as_matrices, check_finite
+from fastrank._support.arrays import as_array, as_matrices, check_finite
 from fastrank._support.batches import Shape, blank_failures, first_failure, locate, plain, report_failures, run_batched
 from fastrank._support.errors import InputError, warn
 from fastrank._support.limits import MAX_DENSE, MAX_SEARCHED, check_limit
@@ -185,8 +185,8 @@ def orthonormal(basis: np.ndarray) -> np.ndarray:
 
 def read_basis(value: Any, name: str, length: int, count: int | None = None) -> np.ndarray:
     """A user's basis, a vector a column, as orthonormal rows. One that is orthonormal already stays as it is."""
-    basis = np.asarray(value)[:, None] if np.ndim(value) == 1 else value
-    basis = as_matrices(basis, name)
+    basis = as_array(value, name)
+    basis = as_matrices(basis[:, None] if basis.ndim == 1 else basis, name)
     if basis.shape[-2] != length or basis.shape[-1] != (count or min(basis.shape[-1], length)):
         needed = count or f"at most {length}"
         raise InputError(f"{name} has shape {basis.shape}, but needs {length} rows and {needed} columns.")
