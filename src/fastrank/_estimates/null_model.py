@@ -11,11 +11,10 @@ from fastrank._estimates.var_lags import triangle_of
 from fastrank._estimates.var_model import VarModel, side_by_side
 from fastrank._support.batches import Shape, locate
 from fastrank._support.errors import warn
-from fastrank._support.limits import check_limit
+from fastrank._support.limits import MAX_SIMULATED_COLUMNS, check_limit
 from fastrank._support.resampling import Multipliers
 
 MULTIPLIER_KINDS = {**MULTIPLIERS, "iid": RESAMPLED}
-MAX_SIMULATED = 1_000  # Columns of a model whose moments a bootstrap sums.
 
 
 class Coordinates(NamedTuple):
@@ -45,7 +44,7 @@ class NullModel(NamedTuple):
 
 def check_simulated(model: VarModel) -> None:
     what = "For a bootstrap, the number of series times (lags + 1), with the other terms,"
-    check_limit(model.width, MAX_SIMULATED, what, "Use fewer series or lags.")
+    check_limit(model.width, MAX_SIMULATED_COLUMNS, what, "Use fewer series or lags.")
 
 
 def describe_scheme(multipliers: Multipliers, rank: int | None) -> str:

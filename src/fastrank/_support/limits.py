@@ -15,6 +15,7 @@ MAX_TERMS = 250_000_000  # Rows times entries that chen_fang, or the bootstrap o
 MAX_RESAMPLES = 1_000_000_000
 MAX_SERIES = 500  # In a VAR.
 MAX_COLUMNS = 5_000  # Of a VAR: series times (lags + 1), and the other terms.
+MAX_SIMULATED_COLUMNS = 1_000  # Of one that a bootstrap simulates.
 MAX_GROUPS = 50_000_000  # In a scan: all the pairs of 10,000 series. Groups of n > 4 get 4 / n of it.
 MAX_REPLICATIONS = 1_000_000_000  # Of a Monte Carlo study, times the number of its tests.
 MAX_WORKERS = 1_024

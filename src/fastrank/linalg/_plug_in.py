@@ -151,7 +151,7 @@ def restrict(matrix: np.ndarray, covariance: Covariance, left: np.ndarray, right
     if symmetric:
         solved = solved @ folding(right.shape[-2])
     direction = right.mT @ solved.reshape(*solved.shape[:-1], right.shape[-2], left.shape[-2]) @ left
-    step = covariance.dense() @ direction.reshape(*direction.shape[:-2], -1, 1)
+    step = covariance.dense() @ direction.reshape(*direction.shape[:-2], covariance.n * covariance.m, 1)
     step = step.reshape(*step.shape[:-2], *direction.shape[-2:]).mT
     return matrix - ((step + step.mT) / 2 if symmetric else step)
 
