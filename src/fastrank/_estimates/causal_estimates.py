@@ -38,7 +38,7 @@ class CausalEstimate(RegressionEstimate):
             super()._check_plan(plan, bootstrap=bootstrap)
 
     def _warn_of_persistence(self, restrictions: int, tolerated: float = TOLERATED) -> bool:
-        """Warn if persistence is what takes the asymptotic test's rejections past `tolerated`, and say whether it is."""
+        """Whether persistence is what takes the asymptotic test's rejections past `tolerated`. If so, warn."""
         forecast, size = self._forecast, partial(predicted_size, self._fit, self._estimator, restrictions)
         if not size(1.0) <= tolerated < size(forecast.inflation(self._estimator)):
             return False

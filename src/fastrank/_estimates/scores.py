@@ -124,6 +124,14 @@ class Homoskedastic(Robust):
     description = "homoskedastic"
 
 
+def _intersection(codes: list[np.ndarray], counts: list[int]) -> np.ndarray:
+    """Codes 0, 1, ... for the pairs that occur. Where pairs are few, counting them is much faster than sorting."""
+    pairs = codes[0] * counts[1] + codes[1]
+    if counts[0] * counts[1] > 2 * len(pairs):
+        return np.unique(pairs, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(pairs) > 0) - 1)[pairs]
+
+
 class ClusterEstimator(Estimator):
     def __init__(self, codes: list[np.ndarray]) -> None:
         if not 1 <= len(codes) <= 2:
@@ -135,7 +143,7 @@ class ClusterEstimator(Estimator):
         self.description = f"clustered ({' and '.join(map(str, self.counts))} clusters)"
         self.cells = self.codes[0]  # The groups within which every clustering is constant.
         if len(codes) == 2:
-            self.cells = np.unique(self.codes[0] * self.counts[1] + self.codes[1], return_inverse=True)[1]
+            self.cells = _intersection(self.codes, self.counts)
         self.stored_rows = int(self.cells.max()) + 1
 
     def covariance(self, blocks: Iterable[Scores]) -> np.ndarray:

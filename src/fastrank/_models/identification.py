@@ -176,6 +176,7 @@ def identification(
     under_the_null = _under_the_null(estimate, rank)
     _hold_covariances(estimate, under_the_null)
     wald_f, homoskedastic_f, conditional_f = (np.full(design.batch_shape + s, np.nan) for s in ((), (), (fit.n,)))
+    iid = isinstance(estimator, Homoskedastic)
     with each_warning_once():
         wald = rank_test(estimate, rank, method=method)
         # The fixed-b law is that of scores that sum to zero, which those of the LM form do not.
@@ -183,7 +184,8 @@ def identification(
         if fit.m >= fit.n:
             factor = _small_sample_factor(fit, estimator)
             weakest = wald.statistic if rank == fit.n - 1 else _one_rank_short(estimate, METHODS[method])
-            wald_f, homoskedastic_f = factor * weakest / fit.m, cragg_donald_f(fit, failures)
+            wald_f = factor * weakest / fit.m
+            homoskedastic_f = wald_f if iid and method == "rsd" else cragg_donald_f(fit, failures)
             conditional_f = factor * _conditional_walds(estimate) / (fit.m - fit.n + 1)
     return IdentificationResult(
         lm=lm,
@@ -193,6 +195,6 @@ def identification(
         sanderson_windmeijer_f=conditional_f,
         nobs=fit.nobs,
         estimate=estimate,
-        _iid=isinstance(estimator, Homoskedastic),
+        _iid=iid,
         _method=method,
     )

@@ -140,6 +140,44 @@ cdef void replicate_residuals(
         residual_strip(u + t * bases.a, r, bases, fitted, start + t, 1)
 
 
+cdef inline void small_block_tile(
+    real* out, const real* u, const double* x, const real* right, const Replicate* r, Py_ssize_t rows, int a, int b
+) noexcept nogil:
+    cdef real sums[9]
+    cdef real u_squares[3]
+    cdef real v_squares[3]
+    cdef real v[2]
+    cdef Py_ssize_t m = r.m, k = r.k, t, i, j
+    copy(sums, out, triangle(a) * triangle(b))
+    for t in range(rows):
+        fill(v, b, 0)
+        for j in range(m):
+            for i in range(b):
+                v[i] += splat(x[t * k + j]) * right[i * m + j]
+        square_rows(u_squares, u + t * a, 1, a)
+        square_rows(v_squares, v, 1, b)
+        for j in range(triangle(b)):
+            for i in range(triangle(a)):
+                sums[j * triangle(a) + i] += v_squares[j] * u_squares[i]
+    copy(out, sums, triangle(a) * triangle(b))
+
+
+cdef void add_small_block(
+    real* sums, const real* u, const Replicate* r, const Bases* bases, const real* right, Py_ssize_t start,
+    Py_ssize_t rows,
+) noexcept nogil:
+    """`project_regressors` and `add_score_moments` in one, for a block up to 2 x 2, whose sums fit in registers."""
+    cdef const double* x = r.basis + (start + 1) * r.k - r.m
+    if bases.a == 1 and bases.b == 1:
+        small_block_tile(sums, u, x, right, r, rows, 1, 1)
+    elif bases.a == 1:
+        small_block_tile(sums, u, x, right, r, rows, 1, 2)
+    elif bases.b == 1:
+        small_block_tile(sums, u, x, right, r, rows, 2, 1)
+    else:
+        small_block_tile(sums, u, x, right, r, rows, 2, 2)
+
+
 cdef void independent_covariance(
     real* out, const Replicate* r, const Bases* bases, const real* right, real* work
 ) noexcept nogil:
@@ -153,6 +191,10 @@ cdef void independent_covariance(
     for piece in range((r.items + SCORE_ROWS - 1) // SCORE_ROWS):
         start = piece * SCORE_ROWS
         rows = min(<Py_ssize_t>SCORE_ROWS, r.items - start)
+        if r.layout == BY_ROW and a <= 2 and b <= 2:
+            replicate_residuals(u, r, bases, fitted, start, rows)
+            add_small_block(sums, u, r, bases, right, start, rows)
+            continue
         project_regressors(v, r, right, b, start, rows)
         if r.copies != NULL:  # The copies' residuals spread around their mean.
             project_residuals(u, r, bases, start, rows)
