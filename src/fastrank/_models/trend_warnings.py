@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrank._distributions.laws import Law
+from fastrank._distributions.common_trends import NyblomHarveyLaw, VarianceRatioLaw
 from fastrank._support.batches import locate
 from fastrank._support.errors import warn
 
@@ -22,12 +22,12 @@ def warn_where(doubtful: Any, message: str) -> bool:
 
 
 @lru_cache(maxsize=512)
-def critical_values(law: Law) -> tuple[float, float]:
+def critical_values(law: NyblomHarveyLaw | VarianceRatioLaw) -> tuple[float, float]:
     """At 5% and at 10%."""
     return law.isf(0.05), law.isf(0.1)
 
 
-def inflated(law: Law, statistic: Any, inflation: Any) -> Any:
+def inflated(law: NyblomHarveyLaw | VarianceRatioLaw, statistic: Any, inflation: Any) -> Any:
     """Whether the inflation doubles a size of 5%, unless the test would reject decisively even without it."""
     five, ten = critical_values(law)
     doubles = inflation > five / ten
