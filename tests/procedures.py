@@ -44,6 +44,10 @@ def _walks(count=3):
     return data()[2][:, :count]
 
 
+def _panel():
+    return data()[3][:4000].reshape(320, 100, 2).cumsum(axis=1)
+
+
 def _bootstrap(estimate, **options):
     return lambda **where: fr.bootstrap_test(estimate(), 1, **DRAWS, **options, **where).draws
 
@@ -74,6 +78,12 @@ PROCEDURES = {
             )
         ).draws
     ),
+    "batch of bootstraps": lambda **where: (
+        fr.bootstrap_test(fr.MatrixEstimate(data()[3][:20], np.eye(16)), 2, n_resamples=99, rng=1, **where).draws
+    ),
+    "batch of Johansen tests": lambda **where: fr.johansen(_panel(), **VAR, **where).trace,
+    "batch of Nyblom-Harvey tests": lambda **where: fr.nyblom_harvey(_panel(), 1, trend="c", **where).statistic,
+    "batch of variance ratios": lambda **where: fr.variance_ratio(_panel(), 0, trend="c", **where).statistic,
     "monte_carlo": lambda **where: fr.monte_carlo(normal_matrices, 1001, rng=1, **where).pvalues["svd"],
     "batch of tests": lambda **where: fr.rank_test(fr.MatrixEstimate(data()[3], np.eye(16)), 2, **where).statistic,
     "batch of decompositions": lambda **where: fr.linalg.svd(data()[3], **where).values,

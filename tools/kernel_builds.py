@@ -60,6 +60,8 @@ def _vector_builds(machine: str) -> dict[str, list[str]]:
 def extensions(compiler: str, machine: str) -> list[tuple[str, str, list[str]]]:
     """(module, build, compiler flags). Only gcc and clang have the vector types."""
     common, vector = (GNU_FLAGS, _vector_builds(machine)) if compiler in ("gcc", "clang") else ([], {})
+    if sys.platform == "win32" and compiler == "gcc":  # MinGW misaligns AVX vectors on the stack.
+        vector = {}
     return [
         (module, build, [*common, *flags, *os.environ.get("FASTRANK_CFLAGS", "").split()])
         for module in _setting("FASTRANK_MODULES") or sorted(path.stem for path in CORE.glob("*.pyx"))

@@ -5,7 +5,6 @@ import signal
 import threading
 from functools import partial
 
-import numpy as np
 import pytest
 
 import fastrank as fr

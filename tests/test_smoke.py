@@ -1,0 +1,34 @@
+"""What an installed wheel must pass, with nothing but pytest and the required dependencies."""
+
+import numpy as np
+import pytest
+from procedures import PROCEDURES
+
+import fastrank as fr
+from fastrank import _core
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastrank.InferenceWarning")
+
+
+@pytest.mark.parametrize("name", PROCEDURES)
+def test_every_build_gives_the_same_numbers(name):
+    chosen, found = _core.current_build(), []
+    try:
+        for build in _core.available_builds():
+            _core.use_build(build)
+            found.append(PROCEDURES[name]())
+    finally:
+        _core.use_build(chosen)
+    for values in found:
+        assert np.isfinite(values).all()
+        np.testing.assert_allclose(values, found[0], rtol=1e-6, atol=1e-9)
+
+
+def test_johansens_test_runs_from_the_shipped_data_to_the_shipped_tables():
+    us = fr.datasets.us_macro()
+    y = np.log([us["realgdp"], us["realcons"], us["realinv"]]).T
+    changes, levels = (np.linalg.qr(part - part.mean(axis=0))[0] for part in (np.diff(y, axis=0), y[:-1]))
+    result = fr.johansen(y, lags=1, deterministic="co")
+    np.testing.assert_allclose(result.eigenvalues, np.linalg.svdvals(changes.T @ levels) ** 2, rtol=1e-7)
+    assert result.critical_values()[-1] == pytest.approx(3.84, abs=0.02)  # With one trend, the law is chi-square.
+    assert "Johansen" in repr(result)
