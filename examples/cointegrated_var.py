@@ -15,13 +15,13 @@ B = np.diag([-0.25, -0.5, 0, 0])
 ROWS = 50
 
 
-def experiment(rng, size):
+def experiment(ranks, rng, size):
     y = np.zeros((size, ROWS + 1, 4))
     for t in range(ROWS):
         y[:, t + 1] = y[:, t] + y[:, t] @ B.T + rng.standard_normal((size, 4))
     fit, pvalues = fr.vecm(y, lags=1, deterministic="n"), {}
     for label, statistic in {"F": "wald", "max": "max"}.items():
-        for rank in range(3):
+        for rank in ranks:
             known = np.eye(4)[:, rank:]
             methods = {method: method for method in ("svd", "rsd", "cda", "lu", "qr")}
             for key, method in (methods | {"infeasible": (known, known)}).items():

@@ -13,8 +13,8 @@ from pp_figure import run_study
 import fastrank as fr
 
 VARIANCES = np.array([0.75, 0.5, 0, 0])
-ROWS = 200
-LEVELS = np.linspace(0.999, 0.001, 200)
+ROWS = 100
+LEVELS = np.linspace(0.999, 0.001, 100)
 
 
 def naive_pvalue(y, trends, feasible):
@@ -27,10 +27,10 @@ def naive_pvalue(y, trends, feasible):
     return np.interp(np.trace(block, axis1=-2, axis2=-1), [feasible.critical_value(level) for level in LEVELS], LEVELS)
 
 
-def experiment(rng, size):
+def experiment(ranks, rng, size):
     steps, noise = rng.standard_normal((2, size, ROWS, 4))
     y, pvalues = np.cumsum(steps * np.sqrt(VARIANCES), axis=-2) + noise, {}
-    for trends in range(3):
+    for trends in ranks:
         for statistic in ("max", "squares", "trace"):
             test = fr.nyblom_harvey(y, trends, trend="c", statistic=statistic, cov="iid")
             pvalues["Nyblom-Harvey", trends, statistic] = test.pvalue

@@ -95,11 +95,11 @@ def null_distribution(
     if law is not None:
         _draw_density(ax, law, edges, statistic)
     if is_shown:
-        ax.axvline(statistic, color="black", label=f"Statistic = {statistic:.4g}")
+        ax.axvline(statistic, ymax=0.7, color="black", label=f"Statistic = {statistic:.4g}")
     else:
         ax.plot([edges[-1]], [0], ">", color="black", clip_on=False, label=f"Statistic = {statistic:.4g}, off scale")
     ax.set(xlabel="Statistic", ylabel="Density under H0", xlim=(edges[0], edges[-1]))
-    ax.legend(loc="upper right", edgecolor="none", framealpha=0.9)
+    ax.legend(loc="upper right", frameon=False)
     return ax
 
 
