@@ -91,8 +91,10 @@ class KernelEstimator(Estimator):
     def precision(self, nobs: int, persistence: float | None = None) -> Precision:
         rho = persistence or 0.0
         memory = (1 + rho) / (1 - rho)  # An AR(1)'s long-run variance, over its variance.
-        if self.fixed_b is not None:  # Its own limit law allows for the kernel.
-            return Precision(nobs / memory, 1 - min(memory / nobs, 0.5))
+        if (
+            self.fixed_b is not None
+        ):  # Its own limit law allows for the kernel, but only a long sample outlasts the memory.
+            return Precision(nobs / memory, 1 - min((3 * memory - 2) / nobs, 0.5))
         finite = np.extract(np.isfinite(self.bandwidth), self.bandwidth)
         weights = lag_weights(self.kernel, np.median(finite) if finite.size else 1.0, min(nobs, _LAGS_JUDGED))
         spread = max(2 * weights @ weights + 0.5, memory)
