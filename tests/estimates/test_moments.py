@@ -65,6 +65,13 @@ def test_wald_test_of_a_moment_holds_its_size(rng):
     twins.assert_size(fr.rank_test(fr.cross_moment(a, a * [1, 0, 0] + noise), 1).pvalue, slack=0.005)
 
 
+@pytest.mark.parametrize("cov", [fr.Cluster(np.arange(100) % 10), fr.HAC(), fr.West(1)], ids=["cluster", "hac", "west"])
+def test_a_short_dependent_sample_is_steered_to_the_bootstrap(rng, cov):
+    a, b = rng.standard_normal((2, 50, 3)).repeat(2, axis=1)
+    with pytest.warns(fr.InferenceWarning, match=r"more than 10%.*bootstrap_test"):
+        fr.rank_test(fr.cross_moment(a, b, cov=cov), 1)
+
+
 def test_one_bad_member_spoils_only_itself(rng):
     a, b = rng.standard_normal((4, NOBS, 3)), rng.standard_normal((NOBS, 3))
     a[1, 5, 0], a[2, :, 1] = np.inf, a[2, :, 0]

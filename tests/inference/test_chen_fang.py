@@ -99,6 +99,7 @@ def test_moving_blocks_have_the_law_of_all_their_arrangements(length):
     assert_allclose((draws[:, None] < points).mean(axis=0), (every[:, None] < points).mean(axis=0), atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*resampled to match a HAC")
 @pytest.mark.parametrize("multipliers", [None, "rademacher", "normal"])
 @pytest.mark.parametrize("cov", COVARIANCES)
 @pytest.mark.parametrize("build_estimate", [fr.regression, fr.cross_moment])
@@ -350,6 +351,8 @@ def test_select_rank_runs_the_test_at_each_rank(rng):
         ("exact", {}, "zero on the null spaces"),
         ("fixed-b", {"kappa": "pretest"}, "no law"),
         ("collinear", {"rank": 2}, "column 2 is a linear combination"),
+        ("one block", {}, "would take all 400 rows"),
+        ("wide", {}, "above the limit.*normalize=False"),
         ("long-run", {"multipliers": "normal"}, "leave multipliers out"),
         ("frequency", {"block_length": 2}, "frequency weights repeat them"),
         ("vecm", {"block_length": 2}, "its own recursion"),
@@ -364,6 +367,8 @@ def test_bad_input_is_refused_by_cause(rng, kind, options, message):
         "exact": lambda: fr.MatrixEstimate(np.eye(3), np.zeros((9, 9)), nobs=50),
         "fixed-b": lambda: fr.regression(y, x, cov=fr.FixedB()),
         "collinear": lambda: fr.cross_moment(x[:, [0, 1, 0]]),
+        "one block": lambda: fr.regression(y, x, cov=fr.HAC("bartlett", NOBS)),
+        "wide": lambda: fr.cross_moment(*rng.standard_normal((2, 90, 80))),
         "long-run": lambda: fr.long_run_covariance(y),
         "frequency": lambda: fr.regression(y, x, weights=FIRMS, weight_type="frequency"),
         "vecm": lambda: fr.vecm(y.cumsum(axis=0), lags=1, deterministic="n"),

@@ -71,8 +71,9 @@ DESIGNS = [
     design("regression, panel", panel, 200),
     *(of_rows(regression, "clustered", nobs) for nobs in (50, 150)),
     *(of_rows(regression, "AR(1)", nobs) for nobs in (50, 300)),
+    of_rows(regression, "AR(1) with 0.85", 500),
     of_rows(regression, "MA(1)", 200),
-    *(of_rows(moment, "heteroskedastic", nobs, derivative="numerical") for nobs in (100, 700)),
+    *(of_rows(moment, "heteroskedastic", nobs, derivative="numerical") for nobs in (100, 1000)),
     *(of_rows(moment, "heteroskedastic", nobs, kappa="pretest") for nobs in (50, 150)),
     design("bare, 3 standard errors", bare, 300, strength=3),
     design("bare, 15 standard errors", bare, 1_000_000, strength=15),
@@ -80,6 +81,6 @@ DESIGNS = [
     design("Hankel", hankel, 300),
     design("causality, 2 steps", causality, 200),
     *(design(f"vecm, {root}", vecm, nobs, rank, root=root) for nobs, rank, root in ((100, 2, 0.3), (300, 1, 0.8))),
-    design("vecm, 0.3", vecm, 700, 1, {"derivative": "numerical"}, root=0.3),
+    design("vecm, 0.3", vecm, 1000, 1, {"derivative": "numerical"}, root=0.3),
     *(design(f"long-run covariance, {root}", long_run, 300, 2, root=root) for root in (0.0, 0.8)),
 ]

@@ -1,8 +1,8 @@
 """Moment and Hankel matrices.
 
 The moment is E[a b'] for b = a (1, 0, 0) + noise, so 3x3 and of rank 1. Clusters have five rows and half the variance
-in common, and serial data are AR(1) with 0.5. The Hankel matrix has two blocks of two series that share one AR(1)
-state, with 0.7, and so has rank 1.
+in common, and serial data are AR(1), by default with 0.5. The Hankel matrix has two blocks of two series that share one
+AR(1) state, with 0.7, and so has rank 1.
 """
 
 from functools import partial
@@ -15,6 +15,7 @@ import fastrank as fr
 from .design import Design
 
 CLUSTER_SIZE = 5
+ROOTS = {"AR(1)": 0.5, "AR(1) with 0.85": 0.85}
 
 
 def noise(rng, size, nobs, width, dependence):
@@ -23,7 +24,8 @@ def noise(rng, size, nobs, width, dependence):
         return (own + rng.standard_normal((size, nobs // CLUSTER_SIZE, width)).repeat(CLUSTER_SIZE, axis=1)) / 2**0.5
     if dependence == "MA(1)":
         return (own + np.roll(own, 1, axis=1)) / 2**0.5
-    return lfilter([0.75**0.5], [1, -0.5], own, axis=1) if dependence == "AR(1)" else own
+    root = ROOTS.get(dependence)
+    return own if root is None else lfilter([(1 - root**2) ** 0.5], [1, -root], own, axis=1)
 
 
 def outcomes(rng, size, nobs, dependence, width=3, strength=1.0):
@@ -33,8 +35,8 @@ def outcomes(rng, size, nobs, dependence, width=3, strength=1.0):
 
 
 def covariance(dependence, nobs):
-    clusters = fr.Cluster(np.arange(nobs) // CLUSTER_SIZE)
-    return {"clustered": clusters, "AR(1)": fr.HAC(), "MA(1)": fr.West(1)}.get(dependence, "robust")
+    others = {"clustered": fr.Cluster(np.arange(nobs) // CLUSTER_SIZE), "MA(1)": fr.West(1)}
+    return fr.HAC() if dependence in ROOTS else others.get(dependence, "robust")
 
 
 def moment(rng, size, nobs, dependence, cov=None):
@@ -70,6 +72,7 @@ DESIGNS = [
     *(of_moment(asymptotic, "heteroskedastic", nobs) for nobs in (25, 100, 1000)),
     *(of_moment(asymptotic, "clustered", nobs) for nobs in (50, 150, 250, 1000)),
     *(of_moment(asymptotic, "AR(1)", nobs) for nobs in (50, 200, 1000)),
+    of_moment(asymptotic, "AR(1) with 0.85", 500),
     of_moment(asymptotic, "AR(1)", 200, fr.FixedB()),
     *(of_moment(asymptotic, "MA(1)", nobs) for nobs in (100, 250, 1000)),
     of_moment(bootstrap, "heteroskedastic", 25),

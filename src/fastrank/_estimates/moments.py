@@ -21,7 +21,7 @@ from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.products import Products
 from fastrank._estimates.regression import inverted_entries
 from fastrank._estimates.scores import Estimator, ScoreCovariance
-from fastrank._estimates.small_samples import TOLERATED, rejection_rate
+from fastrank._estimates.small_samples import TOLERATED, precision_for, rejection_rate
 from fastrank._support.batches import first_failure, members
 from fastrank._support.checks import check_flag
 from fastrank._support.errors import InputError, warn
@@ -100,7 +100,7 @@ class MomentEstimate(MatrixEstimate):
     def _warn_of_size(self, count: int) -> None:
         """A rule of thumb, which tools/validity/moments.py holds against simulations."""
         estimator, nobs = self._covariance.estimator, self._products.design.nobs
-        df, share = estimator.precision(nobs)
+        df, share = precision_for(estimator, self._products.free_scores, nobs)
         if isinstance(estimator, WestEstimator):  # Each product is fitted on the past of all the others.
             share *= 1 - estimator.order * (self._products.places().max() + 1) / nobs
         if rejection_rate(count, df, share) > TOLERATED:

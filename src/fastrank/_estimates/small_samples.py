@@ -1,12 +1,14 @@
-"""When a regression's sample is too small for the limit law of its tests."""
+"""When a sample is too small for the limit law of its tests."""
 
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 import numpy as np
 
 from fastrank._distributions.laws import special
 from fastrank._estimates.fit import Fit
-from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Robust
+from fastrank._estimates.long_run import KernelEstimator
+from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Precision, Robust, Scores
 from fastrank._support.errors import warn
 
 TOLERATED = 0.10
@@ -30,6 +32,17 @@ def _persistence(fit: Fit) -> float:
         products = np.vecdot(u[..., 1:, :], u[..., :-1, :]) * np.vecdot(v[..., 1:, :], v[..., :-1, :])
         ratio = np.nansum(products) / np.nansum(np.vecdot(u, u) * np.vecdot(v, v))
     return float(np.clip(np.nan_to_num(ratio), 0, 0.97))
+
+
+def precision_for(estimator: Estimator, scores: Callable[[], Iterable[Scores]], nobs: int) -> Precision:
+    """For a kernel, at the mean first autocorrelation of the scores' entries in the first rows."""
+    if not isinstance(estimator, KernelEstimator):
+        return estimator.precision(nobs)
+    with np.errstate(all="ignore"):
+        first = next(iter(scores())).formed().mT
+        ratios = np.vecdot(first[..., 1:], first[..., :-1]) / np.vecdot(first, first)
+    finite = np.extract(np.isfinite(ratios), ratios)
+    return estimator.precision(nobs, float(np.clip(finite.sum() / max(finite.size, 1), 0, 0.97)))
 
 
 def predicted_size(fit: Fit, estimator: Estimator, restrictions: int, inflation: float | None = None) -> float:

@@ -7,9 +7,10 @@ from fastrank._estimates.causal_estimates import CausalEstimate, StackedEstimate
 from fastrank._estimates.long_run_matrix import LongRunEstimate
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.scores import ClusterEstimator, Estimator, Robust
-from fastrank._estimates.small_samples import TOLERATED
+from fastrank._estimates.small_samples import TOLERATED, precision_for
 from fastrank._estimates.vecm import VecmEstimate
-from fastrank._inference.chen_fang_spectrum import PRETEST_LEVEL, asymptotic_pvalue, can_pretest, shape_of
+from fastrank._inference.chen_fang_scores import scores_of
+from fastrank._inference.chen_fang_spectrum import PRETEST_LEVEL, asymptotic_pvalue, can_pretest
 from fastrank._support.batches import locate
 from fastrank._support.errors import warn
 from fastrank._support.workers import Workers
@@ -17,33 +18,40 @@ from fastrank._support.workers import Workers
 _LEVEL = 0.05
 _COARSE_STEP = 0.18  # With heteroskedastic errors, steps above this reject more than 10%.
 _SHORT_FOR_A_PRETEST = 100
-_CHANCE = 0.02  # The share of a batch in which a pretest may contradict the threshold by chance.
+_CLEAR = 1e-4  # Evidence of a nonzero value that the test's own local alternatives seldom give.
+_CHANCE = 0.02  # The share of a batch in which that evidence may contradict the threshold without a warning.
 _TOO_OFTEN = "may reject a true H0 more than 10% of the time at a nominal 5%"
 
 
-def warn_of_sample(estimate: MatrixEstimate, estimator: Estimator | None, rank: int) -> None:
+def _predicted_size(estimate: MatrixEstimate, estimator: Estimator, nobs: int, rank: int) -> float:
     """The draws take the covariance as known, so the statistic over their mean is about F, not chi-square."""
+    (n, m), regression = estimate.shape, estimate._wide if isinstance(estimate, StackedEstimate) else estimate
+    if isinstance(regression, CausalEstimate):
+        df, share = estimator.precision(nobs)
+        share /= regression._forecast.inflation(estimator)
+    else:
+        df, share = precision_for(estimator, lambda: scores_of(estimate)(np.eye(n), np.eye(m)), nobs)
+    count = (n - rank) * (m - rank)
+    df *= count if isinstance(estimator, Robust) else max(count / 4, 1)  # The variances' errors average out.
+    return float(special().fdtrc(count, max(df, 1), special().chdtri(count, _LEVEL) * share / count))
+
+
+def warn_of_sample(estimate: MatrixEstimate, estimator: Estimator | None, rank: int) -> None:
+    nobs = estimate._nobs
     if isinstance(estimate, LongRunEstimate):
         warn(
             "A long-run covariance is degenerate under H0, so this test does not have its nominal size: if the "
             "stationary combinations are persistent, it nearly always rejects. Use variance_ratio() or nyblom_harvey() "
             "on the levels."
         )
-    elif estimator is not None and estimate._nobs is not None:
-        (n, m), (df, share) = shape_of(estimate), estimator.precision(estimate._nobs)
-        count = (n - rank) * (m - rank)
-        regression = estimate._wide if isinstance(estimate, StackedEstimate) else estimate
-        if isinstance(regression, CausalEstimate):  # Persistent series inflate its statistics.
-            share /= regression._forecast.inflation(estimator)
-        df *= count if isinstance(estimator, Robust) else max(count / 4, 1)  # The variances' errors average out.
-        if special().fdtrc(count, max(df, 1), special().chdtri(count, _LEVEL) * share / count) > TOLERATED:
-            sample = f"{estimate._nobs} observations, resampled to match a {estimator.description} covariance"
-            if isinstance(estimator, ClusterEstimator):
-                sample = f"{min(estimator.counts)} clusters of these sizes"
-            warn(
-                f"With {sample}, chen_fang {_TOO_OFTEN}. The at_most_pvalues of select_rank(rule='bootstrap') test the "
-                "same hypothesis, and hold their size better."
-            )
+    elif estimator is not None and nobs is not None and _predicted_size(estimate, estimator, nobs, rank) > TOLERATED:
+        sample = f"{nobs} observations, resampled to match a {estimator.description} covariance"
+        if isinstance(estimator, ClusterEstimator):
+            sample = f"{min(estimator.counts)} clusters of these sizes"
+        warn(
+            f"With {sample}, chen_fang {_TOO_OFTEN}. The at_most_pvalues of select_rank(rule='bootstrap') test the "
+            "same hypothesis, and hold their size better."
+        )
 
 
 def warn_of_tuning(nobs: int | None, threshold: float | None, numerical: bool, rank: int, found: np.ndarray) -> None:
@@ -64,13 +72,14 @@ def warn_of_threshold(
     if doubtful.sum() <= _CHANCE * doubtful.size or not can_pretest(estimate):
         return
     doubtful &= asymptotic_pvalue(estimate, rank, normalize, workers) > _LEVEL
+    level = PRETEST_LEVEL if isinstance(estimate, VecmEstimate) else _CLEAR  # Unit-root tests have less power.
     for lower in np.unique(found[doubtful]).tolist():
-        doubtful &= (found != lower) | (asymptotic_pvalue(estimate, lower, normalize, workers) <= PRETEST_LEVEL)
+        doubtful &= (found != lower) | (asymptotic_pvalue(estimate, lower, normalize, workers) <= level)
     if doubtful.sum() > _CHANCE * doubtful.size:
         where = f" in {locate(doubtful)}" if doubtful.ndim else ""
         warn(
             f"The rejection at 5%{where} rests on the threshold, which takes a singular value to be zero that a test "
-            f"at level {PRETEST_LEVEL} finds to be nonzero. Use kappa='pretest', or a smaller kappa."
+            f"at level {level:g} finds to be nonzero. Use kappa='pretest', or a smaller kappa."
         )
 
 

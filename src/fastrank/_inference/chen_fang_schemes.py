@@ -164,6 +164,14 @@ def _by_scores(estimate: MatrixEstimate, chosen: Multipliers) -> Scheme:
         # Blocks that are a fixed share of the sample are not consistent.
         selected = KernelEstimator("bartlett", estimator.nobs, None)
         estimator = ScoreCovariance(scores_of(estimate), selected, *estimate.shape, estimate._batch_shape).estimator
+    elif (
+        isinstance(estimator, KernelEstimator)
+        and not estimator.selected
+        and np.any(estimator.bandwidth > estimator.nobs - 1)
+    ):
+        raise InputError(
+            f"Blocks as long as the bandwidth would take all {estimator.nobs} rows. Pass a much shorter block_length."
+        )
     return Resampled(chosen, estimator) if can_resample(estimator) else Normal(chosen, estimator)
 
 

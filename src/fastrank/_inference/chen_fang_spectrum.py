@@ -14,6 +14,7 @@ from fastrank._inference.null_laws import weighted_law
 from fastrank._support.batches import first_failure, report_failures
 from fastrank._support.checks import check_choice, check_positive
 from fastrank._support.errors import InputError
+from fastrank._support.limits import MAX_DENSE, check_limit
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, KroneckerCovariance
 from fastrank.linalg._metric import Metric
@@ -62,6 +63,8 @@ def _scaling(estimate: MatrixEstimate, normalize: bool, workers: Workers) -> Met
     if isinstance(estimate, VecmEstimate):  # Its metric stays random under unit roots.
         spreads = np.sqrt(estimate._innovation_cov.diagonal(axis1=-2, axis2=-1))[..., None]
         return Metric(rate * np.eye(n) / spreads, np.eye(n) * spreads)
+    if isinstance(estimate, MomentEstimate):
+        check_limit(n * m, MAX_DENSE, "The number of entries of a moment matrix to normalise", "Pass normalize=False.")
     metric = estimate._metric(workers)
     if estimate._given_metric is None:  # The covariance's own metric has the right size already.
         return metric
