@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 TESTS ?= tests
+BENCH ?=
 
 BIN := $(VENV)/bin
 BARE := $(VENV)-demo
@@ -11,7 +12,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 SOURCES := pyproject.toml meson.build tools/kernel_builds.py \
 	$(shell find src/fastrank -type f ! -name '*.pyc' ! -name '*.so')
 
-.PHONY: demo test lint bench validity tables clean
+.PHONY: demo test lint bench validity tables reference clean
 
 demo: $(BARE)/.installed
 	$(BARE)/bin/python examples/demo.py
@@ -26,7 +27,7 @@ lint: $(VENV)/.ready
 	$(BIN)/mypy
 
 bench: $(VENV)/.installed
-	$(BIN)/python -m pytest benchmarks --benchmark-columns=min,median --benchmark-sort=min
+	$(BIN)/python -m pytest -q benchmarks $(BENCH) --benchmark-columns=min,median --benchmark-sort=min
 
 validity: $(VENV)/.installed
 	$(ONE_THREAD) $(BIN)/python -m tools.validity --write --workers 2
@@ -34,6 +35,9 @@ validity: $(VENV)/.installed
 tables: $(VENV)/.installed
 	rm -rf build/cointegration
 	$(ONE_THREAD) $(BIN)/python -m tools.cointegration_tables
+
+reference: $(VENV)/.installed
+	$(BIN)/python tools/api_reference.py
 
 clean:
 	rm -rf build dist wheelhouse $(VENV) $(VENV)-* src/fastrank/_core/*.so

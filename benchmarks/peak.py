@@ -24,7 +24,8 @@ def best_seconds(job):
 
 def peak_rate(build):
     """Multiply-adds of one double a second, compiled as the kernels are."""
-    flags = runpy.run_path(str(ROOT / "tools/kernel_builds.py"))["builds"]("gcc", platform.machine())[build]
+    extensions = runpy.run_path(str(ROOT / "tools/kernel_builds.py"))["extensions"]("gcc", platform.machine())
+    flags = next(flags for _, name, flags in extensions if name == build)
     with tempfile.TemporaryDirectory() as folder:
         library, source = f"{folder}/peak.so", ROOT / "benchmarks/peak.c"
         subprocess.run(

@@ -13,7 +13,10 @@ def stacked_bootstrap(rng, terms, picks, side):
     return np.linalg.svd(errors.reshape(-1, side, side), compute_uv=False)[:, -1] ** 2
 
 
-@pytest.mark.parametrize(("nobs", "side", "length"), [(200, 2, 1), (200, 4, 1), (200, 8, 1), (2000, 4, 10)])
+@pytest.mark.parametrize(
+    ("nobs", "side", "length"),
+    [(200, 2, 1), pytest.param(200, 4, 1, marks=pytest.mark.headline), (200, 8, 1), (2000, 4, 10)],
+)
 def test_chen_fang(compare, rng, nobs, side, length):
     w, z = rng.standard_normal((2, nobs, side))
     estimate, products = fr.cross_moment(w, z), (w[:, :, None] * z[:, None]).reshape(nobs, -1)

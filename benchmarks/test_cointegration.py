@@ -26,7 +26,7 @@ def walks(rng, *shape):
     return rng.standard_normal(shape).cumsum(axis=-2)
 
 
-@pytest.mark.parametrize(("rows", "n"), [(200, 4), (2000, 8)])
+@pytest.mark.parametrize(("rows", "n"), [pytest.param(200, 4, marks=pytest.mark.headline), (2000, 8)])
 def test_one_test(against, rng, rows, n):
     y = walks(rng, rows, n)
     against(f"johansen, {rows}x{n}", lambda: fr.johansen(y, **OPTIONS).trace_pvalues, 1, [y])
@@ -37,7 +37,7 @@ def test_batch(against, rng):
     against("johansen, batch of 200x4", lambda: fr.johansen(y, **OPTIONS).trace_pvalues, len(y), y[:5])
 
 
-@pytest.mark.parametrize(("size", "n"), [(2, 200), (3, 50)])
+@pytest.mark.parametrize(("size", "n"), [pytest.param(2, 200, marks=pytest.mark.headline), (3, 50)])
 def test_scan(against, rng, size, n):
     y = walks(rng, 1000, n)
     groups = list(combinations(range(n), size))

@@ -11,7 +11,11 @@ PEERS = {
     "statsmodels": lambda y, lags: coint_johansen(y, 0, lags - 1),
     "tsecon": lambda y, lags: tsecon.johansen(y, lags - 1),
 }
-SIZES = [(200, 4, 2), (50, 2, 1), (200, 4, 4), (200, 8, 2), (2000, 4, 2)]
+CASES = [
+    pytest.param(200, 4, 2, "rademacher", marks=pytest.mark.headline),
+    (200, 4, 2, "iid"),
+    *((*size, "rademacher") for size in [(50, 2, 1), (200, 4, 4), (200, 8, 2), (2000, 4, 2)]),
+]
 
 
 def cointegrated(rng, rows, series):
@@ -21,9 +25,7 @@ def cointegrated(rng, rows, series):
 
 
 @pytest.mark.parametrize("peer", PEERS)
-@pytest.mark.parametrize(
-    ("rows", "series", "lags", "multipliers"), [*((*size, "rademacher") for size in SIZES), (*SIZES[0], "iid")]
-)
+@pytest.mark.parametrize(("rows", "series", "lags", "multipliers"), CASES)
 def test_johansen_bootstrap(compare, rng, peer, rows, series, lags, multipliers):
     y = cointegrated(rng, rows, series)
     compare(

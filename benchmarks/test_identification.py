@@ -10,6 +10,7 @@ def first_stage(rng):
     return z[:, :2] + rng.standard_normal((len(z), 2)), z, controls
 
 
+@pytest.mark.headline
 def test_homoskedastic(compare, first_stage):
     peer, (x, z, controls) = pytest.importorskip("ivmodels.tests").rank_test, first_stage
     compare(
@@ -19,7 +20,7 @@ def test_homoskedastic(compare, first_stage):
     )
 
 
-@pytest.mark.parametrize("name", ["robust", "clustered", "kernel"])
+@pytest.mark.parametrize("name", [pytest.param("robust", marks=pytest.mark.headline), "clustered", "kernel"])
 def test_kleibergen_paap(compare, rng, first_stage, name):
     peer, (x, z, controls) = pytest.importorskip("linearmodels.iv.common").kleibergen_paap, first_stage
     exog, groups = np.c_[np.ones(len(x)), controls], rng.integers(500, size=len(x))
@@ -52,6 +53,7 @@ def test_cluster_bootstrap(compare, rng, nobs):
     )
 
 
+@pytest.mark.headline
 def test_robust_bootstrap(compare, rng):
     y, x = rng.standard_normal((2, 200, 4))
     estimate, basis = fr.regression(y + x * [1, 1, 0, 0], x), np.linalg.qr(x - x.mean(axis=0))[0]

@@ -24,6 +24,7 @@ def stacked_wald(a, cov):
     return stacked_form(a, cov, u[..., RANK:], vt.mT[..., RANK:])
 
 
+@pytest.mark.headline
 def test_one_test_with_its_pvalue(compare, rng):
     (a,), (cov,) = problems(rng, 1)
 
@@ -39,6 +40,7 @@ def test_one_test_with_its_pvalue(compare, rng):
     compare("one 4x4 test, against NumPy", ours, plain)
 
 
+@pytest.mark.headline
 @pytest.mark.parametrize("method", ["lu", "qr", "svd", "rsd"])
 def test_batch(compare, rng, method):
     a, cov = problems(rng, COUNT)
