@@ -1,6 +1,6 @@
 """A bootstrap written by hand: a loop in Numba around the compiled statistic, checked against `bootstrap_test`.
 
-To resample in a way of your own, change the line that builds `drawn`.
+To resample in a way of your own, change `resample`.
 """
 
 import numpy as np
@@ -23,12 +23,20 @@ def least_squares(y, x, projection):
     return coefficients, scores.T @ scores
 
 
+@njit
+def resample(fit, residuals, multipliers):
+    drawn = np.empty(fit.shape)
+    for t in range(fit.shape[0]):
+        for i in range(fit.shape[1]):
+            drawn[t, i] = fit[t, i] + multipliers[t] * residuals[t, i]
+    return drawn
+
+
 @njit(parallel=True)
 def wild_bootstrap(fit, residuals, x, projection, multipliers, rank):
     draws = np.empty(len(multipliers))
     for replicate in prange(len(multipliers)):
-        drawn = fit + multipliers[replicate] * residuals
-        coefficients, cov = least_squares(drawn, x, projection)
+        coefficients, cov = least_squares(resample(fit, residuals, multipliers[replicate]), x, projection)
         draws[replicate] = jit.wald_statistic(coefficients, cov, rank, "svd")
     return draws
 
@@ -43,12 +51,12 @@ def main(rows=100, rank=1, replicates=1999):
     errors = y - x @ estimate.matrix.T
     metric = fr.Kronecker(errors.T @ errors / rows, projection.T @ projection)
     fit = x @ fr.linalg.approximate(estimate.matrix, rank, "rsd", weight=metric).T
-    draws = wild_bootstrap(fit, y - fit, x, projection, multipliers[..., None], rank)
+    draws = wild_bootstrap(fit, y - fit, x, projection, multipliers, rank)
 
     built_in = fr.bootstrap_test(estimate, rank, method="svd", multipliers=multipliers)
     print(f"By hand:  p = {(1 + np.sum(draws >= built_in.statistic)) / (1 + replicates):.4f}")
     print(f"Built in: p = {built_in.pvalue:.4f}")
-    print(f"The draws differ by at most {np.abs(draws - built_in.draws).max():.1e}.")
+    np.testing.assert_allclose(draws, built_in.draws, rtol=1e-6)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import signal
 import threading
 from functools import partial
 
+import numpy as np
 import pytest
 
 import fastrank as fr
