@@ -1,5 +1,7 @@
 """Rank tests on US quarterly data, 1959 to 2009: what `make demo` prints."""
 
+import warnings
+
 import numpy as np
 
 import fastrank as fr
@@ -15,7 +17,8 @@ print(f"\nHow many combinations of last quarter's growth in {', '.join(names)} p
 print(f"Robust Kleibergen-Paap tests of the rank of the VAR(1) coefficients, {estimate.nobs} quarters.\n")
 print(f"{'H0: rank':>8}  {'statistic':>9}  {'df':>3}  {'asymptotic p':>12}  {'bootstrap p':>11}")
 for rank in range(len(names)):
-    test = fr.rank_test(estimate, rank)
+    with warnings.catch_warnings(action="ignore", category=fr.InferenceWarning):  # It advises the bootstrap below.
+        test = fr.rank_test(estimate, rank)
     bootstrap = fr.bootstrap_test(estimate, rank, rng=0)
     print(f"{rank:8}  {test.statistic:9.2f}  {test.df:3}  {test.pvalue:12.4f}  {bootstrap.pvalue:11.4f}")
 
