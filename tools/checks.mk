@@ -1,6 +1,6 @@
 # The wheel, and the checks of other compilers, machines and versions. The Makefile includes this.
 PYTHONS ?= python3.12 python3.13
-# What the checks run. The portable tests need only pytest and the required dependencies.
+# What the checks run. The portable tests need only pytest, pandas and the required dependencies.
 PORTABLE_TESTS ?= tests/test_smoke.py tests/linalg
 KERNEL_TESTS ?= tests/test_smoke.py tests/core tests/linalg tests/distributions tests/estimates tests/inference \
 	tests/models tests/jit/test_agreement.py
@@ -11,7 +11,8 @@ KERNEL_TESTS ?= tests/test_smoke.py tests/core tests/linalg tests/distributions 
 # $(call try_install,PYTHON,REQUIREMENTS,MORE TESTS): in an empty environment, outside the checkout.
 define try_install
 	(set -e; home=$$(mktemp -d); trap 'rm -rf "$$home"' EXIT; unset PYTHONPATH; $(1) -m venv "$$home"; cd "$$home"; \
-	bin/python $(INSTALL) $(2); bin/python "$(CURDIR)/examples/demo.py"; bin/python $(INSTALL) pytest; \
+	bin/python $(INSTALL) $(2); bin/python "$(CURDIR)/examples/demo.py"; \
+	bin/python -m pip freeze | grep == > pins.txt; bin/python $(INSTALL) -c pins.txt pytest pandas; \
 	$(ONE_THREAD) bin/python -m pytest -q -p no:cacheprovider $(foreach test,$(PORTABLE_TESTS) $(3),"$(CURDIR)/$(test)"))
 endef
 
