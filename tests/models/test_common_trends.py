@@ -248,6 +248,15 @@ def test_a_test_that_over_rejects_warns(rng, call, message):
         assert np.mean(call(rng).pvalue < 0.05) > 0.1
 
 
+@pytest.mark.parametrize(("p", "trends"), [(2, 0), (2, 1), (3, 1)])
+def test_one_more_trend_is_seldom_taken_for_a_persistent_stationary_part(rng, build, p, trends):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for y in series(rng, (100, 200, p), trends + 1, ar=0.5):
+            fr.nyblom_harvey(y, trends, trend="c")
+    assert len(caught) <= 15
+
+
 def test_ordinary_problems_seldom_warn(rng):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

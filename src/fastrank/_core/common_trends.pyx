@@ -52,7 +52,7 @@ def nyblom_harvey(
     cdef real* s = reserve(owner, p * p)
     cdef real* vectors = reserve(owner, p * p)
     cdef real* roots = reserve(owner, p)
-    cdef real* work = reserve(owner, p * (n + lags + p + 1) + 1)
+    cdef real* work = reserve(owner, p * (n + lags + p + 2) + 1)
     cdef real status, inflation
     cdef Py_ssize_t group
     with nogil:
@@ -68,7 +68,9 @@ def nyblom_harvey(
             status = generalised_roots(roots, vectors, c, s, p, work)
             status = pick(equal(status, splat(OK)), status, splat(INDEFINITE))
             times(sums, vectors, e, rank, p, n)
-            inflation = missed_persistence(sums, rank, n, weights, lags, unit_root)
+            inflation = missed_persistence(sums, rank, n, weights, lags)
+            # One more random walk is the alternative, and no reason to doubt a rejection.
+            inflation = pick(greater(splat(unit_root), mean_reversion(e, p, n, rank, work)), splat(1), inflation)
             store(&value_out, roots, group)
             store(&inflation_out, &inflation, group)
             store(&status_out, &status, group)

@@ -21,7 +21,8 @@ from fastrank._support.sample import Sample
 from fastrank._support.workers import Workers
 
 _STATISTICS = {"trace": "sum of the roots", "squares": "sum of the squared roots", "max": "largest squared root"}
-_UNIT_ROOT = {"c": 11, "ct": 18}  # Nine random walks in ten have T (1 - autocorrelation) below this.
+_UNIT_ROOT = {"c": 12, "ct": 18}  # Nine random walks in ten have T (1 - autocorrelation) below this.
+_PER_TREND = 8  # What each further walk adds to that, for their least persistent combination.
 
 
 def _checked_cov(cov: Any) -> HAC | None:
@@ -54,7 +55,7 @@ def _measure(estimator: KernelEstimator, rank: int, trend: str, basis: np.ndarra
     long_run = None if windows else np.ascontiguousarray(estimator.covariance([Scores(slice(None), basis.mT)]))
     weights = lag_weights(estimator.kernel, estimator.bandwidth, nobs)
     operands = weights.shape[-1], weights, long_run, basis, roots.values, roots.inflation, roots.status
-    common_trends.nyblom_harvey(count, nobs, p, rank, _UNIT_ROOT[trend], *operands)
+    common_trends.nyblom_harvey(count, nobs, p, rank, _UNIT_ROOT[trend] + _PER_TREND * (p - rank), *operands)
     roots.bandwidth[:] = estimator.bandwidth
 
 

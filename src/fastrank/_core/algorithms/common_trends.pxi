@@ -105,13 +105,10 @@ cdef real generalised_roots(
 
 
 cdef real missed_persistence(
-    const real* x, Py_ssize_t count, Py_ssize_t n, const real* weights, Py_ssize_t lags, double unit_root
+    const real* x, Py_ssize_t count, Py_ssize_t n, const real* weights, Py_ssize_t lags
 ) noexcept nogil:
-    """The long-run variance of x's rows over what the lag weights see of it, if each is an AR(1).
-
-    It is 1 if a row looks like a random walk, which is the alternative.
-    """
-    cdef real total = splat(0), largest = splat(0), rho, seen
+    """The long-run variance of x's rows over what the lag weights see of it, if each is an AR(1)."""
+    cdef real total = splat(0), rho, seen
     cdef Py_ssize_t i, j
     for i in range(count):
         rho = larger(dot(x + i * n, x + i * n + 1, n - 1) / dot(x + i * n, x + i * n, n), splat(0))
@@ -119,8 +116,23 @@ cdef real missed_persistence(
         for j in range(lags - 1, -1, -1):
             seen = seen * rho + weights[j]
         total = total + (splat(1) + rho) / ((splat(1) - rho) * seen * 2.0)
-        largest = larger(largest, rho)
-    return pick(greater(largest, splat(1 - unit_root / n)), splat(1), total / splat(count))
+    return total / splat(count)
+
+
+cdef real mean_reversion(const real* e, Py_ssize_t p, Py_ssize_t n, Py_ssize_t rank, real* work) noexcept nogil:
+    """n (1 - autocorrelation) of the slowest among the `rank` fastest combinations of orthonormal e.
+
+    work: p (n + p + 2) + 1.
+    """
+    cdef real* moments = work + p * n
+    cdef real* values = moments + p * p
+    cdef Py_ssize_t i
+    for i in range(p):
+        difference(work + i * (n - 1), e + i * n, n)
+    times_transposed(moments, work, work, p, n - 1, p)
+    diagonalise(moments, p, values, NULL, values + p)
+    sort_descending(values, p, rank, False, NULL, 0, NULL)
+    return values[rank - 1] * (0.5 * n)
 
 
 cdef real noise_inflation(
