@@ -6,6 +6,9 @@ import numpy as np
 
 import fastrank as fr
 
+# These warnings advise the bootstrap, which is printed beside every asymptotic test here.
+warnings.filterwarnings("ignore", ".*Use .*bootstrap", fr.InferenceWarning)
+
 fr.show_config()
 us = fr.datasets.us_macro()
 
@@ -20,7 +23,8 @@ for rank in range(len(names)):
     with warnings.catch_warnings(action="ignore", category=fr.InferenceWarning):  # It advises the bootstrap below.
         test = fr.rank_test(estimate, rank)
     bootstrap = fr.bootstrap_test(estimate, rank, rng=0)
-    print(f"{rank:8}  {test.statistic:9.2f}  {test.df:3}  {test.pvalue:12.4f}  {bootstrap.pvalue:11.4f}")
+    pvalue = f"{test.pvalue:.1e}" if test.pvalue < 1e-4 else f"{test.pvalue:.4f}"
+    print(f"{rank:8}  {test.statistic:9.2f}  {test.df:3}  {pvalue:>12}  {bootstrap.pvalue:11.4f}")
 
 names = ["realgdp", "realcons", "realinv"]
 levels = {name: np.log(us[name]) for name in names}
