@@ -76,7 +76,9 @@ def test_a_bad_series_spoils_only_its_own_groups(rng, build):
     frame = pd.DataFrame(cointegrated(rng, 120, 8), columns=list("abcdefgh"))
     expected = fr.johansen_scan(frame, **OPTIONS).trace
     frame.loc[60, "b"], frame["d"], frame["f"] = np.nan, 1.0, frame["g"]
-    with pytest.warns(fr.InferenceWarning, match="14 of .* 28.*NaN.*column 'b'.*constant.*column 'd'") as caught:
+    with pytest.warns(
+        fr.InferenceWarning, match="14 of .* 28.*NaN.*column 'b'.*constant.*column 'd'.*'f', 'g'"
+    ) as caught:
         scan = fr.johansen_scan(frame, **OPTIONS)
     failed = np.isin(scan.groups, [1, 3]).any(axis=1) | (scan.groups == [5, 6]).all(axis=1)
     untouched = ~failed & (scan.groups != 5).all(axis=1)

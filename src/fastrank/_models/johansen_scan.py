@@ -89,13 +89,20 @@ def _named(model: VarModel) -> VarModel:
 
 
 def _causes(model: VarModel, groups: np.ndarray, status: np.ndarray) -> dict[int, str]:
-    """Each cause, with the series to blame: those that are not finite, and those in no group that got through."""
+    """Each cause, with the series to blame: those that are not finite, and those in no group that got through.
+
+    Where series fail only together, as duplicates do, it names the first such groups.
+    """
     blameless = np.zeros(model.n, dtype=bool)
     blameless[groups[(status == 0).reshape(-1, len(groups)).any(axis=0)]] = True
     finite = np.isfinite(model.y.values).reshape(-1, model.n).all(axis=0)
     causes, used = dict(CAUSES), np.bincount(groups.ravel(), minlength=model.n) > 0
+    names = model.y.given_names or range(model.n)
     for code, blamed in ((Status.NOT_FINITE, ~finite), (Status.SINGULAR, finite & ~blameless)):
-        labels = [(model.y.given_names or range(model.n))[j] for j in np.flatnonzero(blamed & used)]
+        labels = [names[j] for j in np.flatnonzero(blamed & used)]
         if labels:
             causes[code] += f" Look at column{'s' * (len(labels) > 1)} {listing(labels)} of y."
+    singular = groups[(status == Status.SINGULAR).reshape(-1, len(groups)).any(axis=0)]
+    if together := [tuple(names[j] for j in group) for group in singular[blameless[singular].all(axis=1)][:5]]:
+        causes[Status.SINGULAR] += f" Look at the columns that are together in {listing(together)}."
     return causes

@@ -10,9 +10,10 @@ from fastrank._distributions.cointegration import MAX_TRENDS, CointegrationLaw
 from fastrank._estimates.var_caveats import caveats
 from fastrank._estimates.var_factor import checked_factor
 from fastrank._estimates.var_model import VarModel, check_size
+from fastrank._support.arrays import all_finite, describe_value
 from fastrank._support.errors import InputError, warn
 from fastrank._support.limits import check_limit
-from fastrank._support.sample import read_sample
+from fastrank._support.sample import describe_row, read_sample
 
 LEVELS = [0.1, 0.05, 0.01]
 _TABLES = {-1: "n", 0: "co", 1: "colo"}
@@ -22,10 +23,16 @@ _LARGEST_ORDER = 10
 def read_endog(endog: Any, det_order: int, k_ar_diff: int) -> VarModel:
     """The model that statsmodels fits, on a copy of the series, detrended as it detrends them."""
     check_limit(det_order, _LARGEST_ORDER, "det_order", "Use -1, 0 or 1.")
-    sample = read_sample({"endog": endog}, time_series=True)
+    sample = read_sample({"endog": endog}, time_series=True, screen=False)
     y = sample.columns["endog"]
     if sample.batch_shape:
         raise InputError(f"endog has shape {y.values.shape}, but must be (rows, series). For a batch, use johansen().")
+    if not all_finite(y.values):  # The usual message would point to missing=, which this function lacks.
+        row, column = map(int, np.argwhere(~np.isfinite(y.values))[0])
+        raise InputError(
+            f"endog: {y.label(column)} holds {describe_value(y.values[row, column])} at {describe_row(sample, row)}. "
+            "Fill it, or use the rows on one side of it."
+        )
     model = VarModel(y._replace(values=y.values.copy()), k_ar_diff + 1, "n" if det_order < 0 else "co")
     check_limit(check_size(model, "endog", "k_ar_diff + 1").n, MAX_TRENDS, "The number of series in endog")
     if det_order < 1:
