@@ -144,6 +144,14 @@ def test_exog_coint_warns_of_its_law(rng):
         fr.rank_test(fr.vecm(y[:, :2], lags=1, deterministic="ci", exog_coint=y[:, 2]), 0)
 
 
+def test_a_change_in_volatility_warns_unless_bootstrapped(rng):
+    steps = rng.standard_normal((400, 2)) * np.repeat([1, 4], [300, 100])[:, None]
+    estimate = fr.vecm(steps.cumsum(axis=0), lags=1, deterministic="ci", cov="robust")
+    with pytest.warns(fr.InferenceWarning, match="volatility of y changes"):
+        fr.rank_test(estimate, 0)
+    assert fr.bootstrap_test(estimate, 0, n_resamples=9).pvalue > 0
+
+
 def test_a_rejection_that_rests_on_the_method_warns(rng):
     y, options = twin.cointegrated(rng, 200, 3, 1, batch=(50,)) + 100, {"lags": 1, "deterministic": "ci"}
     with pytest.warns(fr.InferenceWarning, match="of 50 members.*Use method='rsd'"):

@@ -153,6 +153,26 @@ def test_a_break_in_volatility_is_warned_of(rng, build):
         fr.johansen(calm, lags=1, deterministic="ci")
 
 
+@pytest.mark.parametrize(
+    ("column", "deterministic"), [(np.arange(200), "co"), (np.arange(200) > 90, "coli"), (np.ones(200), "n")]
+)
+def test_an_exog_that_changes_the_law_warns(rng, column, deterministic):
+    y, harmless = cointegrated(rng, 200, 2), np.c_[rng.standard_normal(200), np.arange(200) == 90]
+    fr.johansen(y, lags=1, deterministic=deterministic, exog=harmless)
+    with pytest.warns(fr.InferenceWarning, match="exog: column 2 looks like.*changes the limit law"):
+        fr.johansen(y, lags=1, deterministic=deterministic, exog=np.c_[harmless, column])
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "Float64", "int64", object])
+def test_a_frame_gives_the_numbers_of_its_array_under_its_own_names(rng, dtype):
+    y = np.round(100 * cointegrated(rng, 200, 2))
+    expected = fr.johansen(y, lags=2, deterministic="ci")
+    result = fr.johansen(pd.DataFrame(y, columns=["gdp", 7]).astype(dtype), lags=2, deterministic="ci")
+    assert_allclose(result.trace_pvalues, expected.trace_pvalues)
+    assert result.names == ("gdp", "7", "constant")
+    assert fr.johansen(y, lags=2, deterministic="ci").names == ("y0", "y1", "constant")
+
+
 def test_exog_coint_is_said_to_change_the_law(rng):
     with pytest.warns(fr.InferenceWarning, match="exog_coint changes the limit law.*johansen_bootstrap"):
         result = fr.johansen(cointegrated(rng, 200, 2), lags=1, deterministic="ci", exog_coint=rng.random(200))

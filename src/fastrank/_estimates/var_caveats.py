@@ -13,6 +13,10 @@ OTHER_LAW = (
     "exog_coint changes the limit law, and the p-values and critical values ignore that: they tend to reject too "
     "often. Use johansen_bootstrap() for valid ones."
 )
+WANDERING_EXOG = (
+    "exog: {} looks like a constant, a trend, a step or a random walk. Such a regressor changes the limit law, and the "
+    "p-values ignore that. Choose a constant or a trend with deterministic=, and otherwise use johansen_bootstrap()."
+)
 CHANGING_VOLATILITY = (
     "The volatility of y changes over the sample. The limit laws assume that it does not, and the test can then reject "
     "a true rank far more than 10% of the time at a nominal 5%. Use johansen_bootstrap(), which allows for it."
@@ -48,7 +52,23 @@ def caveats(model: VarModel, corrected: bool = False) -> list[str]:
             f"and these terms. Below about {needed:.0f}, it rejects a true rank 10% of the time or more at a nominal "
             "5%. Use johansen_bootstrap()."
         )
-    return [*found, OTHER_LAW] if model.exog_coint else found
+    return found + other_laws(model)
+
+
+def other_laws(model: VarModel) -> list[str]:
+    """What to say of exogenous series that change the limit law. Those in `exog` do if they hardly revert to zero."""
+    found = [OTHER_LAW] if model.exog_coint else []
+    if model.exog:
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = model.exog.values
+            if model.case.free:
+                values = values - values.mean(axis=-2, keepdims=True)
+            changes, levels = (np.square(part).sum(axis=-2) for part in (np.diff(values, axis=-2), values))
+            # The Durbin-Watson ratio is about 2 for noise or a single date, and mostly below 20 / T for a random walk.
+            wandering = (changes < min(20 / model.rows, 0.2) * levels).reshape(-1, model.exog.width)
+        common = np.flatnonzero(2 * wandering.sum(axis=0) > len(wandering))
+        found += [WANDERING_EXOG.format(model.exog.label(j)) for j in common[:1]]
+    return found
 
 
 def tolerances(model: VarModel, corrected: bool) -> tuple[float, float]:

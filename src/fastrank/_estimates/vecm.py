@@ -20,7 +20,7 @@ from fastrank._estimates.null_model import (
 )
 from fastrank._estimates.recursion import Recursion
 from fastrank._estimates.scores import Robust, ScoreCovariance, Scores
-from fastrank._estimates.var_caveats import OTHER_LAW
+from fastrank._estimates.var_caveats import other_laws, warn_of_changes
 from fastrank._estimates.var_factor import CAUSES as DATA_CAUSES
 from fastrank._estimates.var_factor import checked_factor
 from fastrank._estimates.var_fit import fit_at_rank
@@ -118,8 +118,9 @@ class VecmEstimate(MatrixEstimate):
         self._warn_of_doubts(plan)
 
     def _warn_of_doubts(self, plan: Plan) -> None:
-        if self._model.exog_coint:
-            warn(OTHER_LAW)
+        for caveat in other_laws(self._model):
+            warn(caveat)
+        warn_of_changes(self._model.y.values, self._model, corrected=False)
         warn_of_short_sample(self._model, plan, self._robust)
         if plan.rank and plan.method not in (RSD, CDA, KNOWN):
             wald, identity = plan._replace(statistic=WALD), self._white_covariance(robust=False)
@@ -230,8 +231,9 @@ def vecm(
 
     Notes
     -----
-    `rank_test` warns where the sample is too short for the limit law, where `exog_coint` changes that law, and where a
-    rejection rests on a method that depends on units. `bootstrap_test` is the remedy for each.
+    `rank_test` warns where the sample is too short for the limit law, where exogenous series or a change in volatility
+    alter that law, and where a rejection rests on a method that depends on units. `bootstrap_test` is the remedy
+    for each.
 
     References
     ----------

@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from fastrank._distributions.cointegration import MAX_TRENDS
 from fastrank._estimates.var_factor import CAUSES, refusal
 from fastrank._estimates.var_lags import check_lags, largest_candidate
@@ -76,14 +74,15 @@ def johansen(
     -----
     InferenceWarning
         Where a test at 5% rejects a true rank about 10% of the time or more: in a sample that is short for its series
-        and their dynamics, where volatility changes, and with `exog_coint`. `johansen_bootstrap` is the remedy.
+        and their dynamics, where volatility changes, with `exog_coint`, and with an `exog` that trends, steps or
+        wanders. `johansen_bootstrap` is the remedy.
 
     References
     ----------
     Johansen (1995), Likelihood-Based Inference in Cointegrated Vector Autoregressive Models.
     Saikkonen and Lutkepohl (2000), Journal of Business & Economic Statistics 18, 451-464.
     """
-    if type(y) is np.ndarray and exog is exog_coint is max_lags is None and type(workers) is int and workers == 1:
+    if exog is exog_coint is max_lags is None and type(workers) is int and workers == 1:
         result = direct_test(y, lags, deterministic, seasons, small_sample, test, missing)
         if result is not None:
             return result

@@ -1,4 +1,4 @@
-"""The short way to test one plain array, as a user's loop does again and again.
+"""The short way to test one plain array or pandas frame, as a user's loop does again and again.
 
 Reading the arguments takes ten times as long as a small test, so what follows from the array's shape and the options
 is worked out once. Whatever is unusual, or fails, goes the general way.
@@ -18,6 +18,7 @@ from fastrank._models.johansen_result import JohansenResult, specification_field
 from fastrank._models.johansen_statistics import effective_size, is_small
 from fastrank._support.checks import check_flag
 from fastrank._support.errors import warn
+from fastrank._support.frames import is_pandas
 
 
 class _Prepared(NamedTuple):
@@ -49,8 +50,13 @@ def _prepare(
     return _Prepared(arguments, law, model.n, model.m, fields, caveats(model, corrected), tolerances(model, corrected))
 
 
-def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
+def direct_test(y: Any, *options: Any) -> JohansenResult | None:
     """`options` are those of `johansen`: lags, deterministic, seasons, small_sample, test and missing."""
+    names = None
+    if type(y) is not np.ndarray:
+        if not is_pandas(y) or y.ndim != 2:
+            return None
+        y, names = y.to_numpy(), tuple(map(str, y.columns.tolist()))
     try:
         prepared = _prepare(y.shape, y.dtype, *options)
     except TypeError:  # An option that has no hash.
@@ -72,4 +78,6 @@ def direct_test(y: np.ndarray, *options: Any) -> JohansenResult | None:
     pvalues = np.empty(n)  # Filling the lazy field now costs a fifth of what its first use would.
     tabulated.look_up(n, False, *law, trace, pvalues)
     fields = {**fields, "trace_pvalues": pvalues}
+    if names:
+        fields["names"] = names + fields["names"][n:]
     return JohansenResult(trace=trace, maxeig=maxeig, vectors=vectors, loadings=loadings, **fields)
