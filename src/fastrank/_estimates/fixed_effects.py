@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrank._estimates.least_squares import Design
+from fastrank._estimates.least_squares import Design, column_lengths
 from fastrank._estimates.scores import Scores, sums_by_group
 from fastrank._support.errors import InputError
 from fastrank._support.labels import renumber
@@ -64,19 +64,18 @@ def _within() -> Any:
     return within
 
 
-def _solve(solver: Any, columns: np.ndarray) -> np.ndarray:
-    out, options = columns.reshape(-1, columns.shape[-1]), _within().LsmrOptions(_TOLERANCE, _MAX_STEPS)
-    for column in out:
-        scale = np.abs(column).max()
-        if 0 < scale < np.inf:
-            found = solver.solve(column / scale, options)
-            if not found.converged:
-                raise InputError(
-                    f"absorb: the fixed effects did not converge in {_MAX_STEPS} steps. Their levels are too weakly "
-                    "connected, or the weights too unequal. Pass a factor with few levels as dummies in controls."
-                )
-            column[:] = found.demeaned * scale
-    return out.reshape(columns.shape)
+def _solve(solver: Any, column: np.ndarray) -> np.ndarray | float:
+    """The effects in one column, factor after factor."""
+    scale = np.abs(column).max()
+    if not 0 < scale < np.inf:
+        return 0.0
+    found = solver.solve(column / scale, _within().LsmrOptions(_TOLERANCE, _MAX_STEPS))
+    if not found.converged:
+        raise InputError(
+            f"absorb: the fixed effects did not converge in {_MAX_STEPS} steps. Their levels are too weakly "
+            "connected, or the weights too unequal. Pass a factor with few levels as dummies in controls."
+        )
+    return np.asarray(found.x * scale)
 
 
 class FixedEffects:
@@ -85,36 +84,43 @@ class FixedEffects:
     def __init__(self, factors: Sequence[np.ndarray], roots: np.ndarray | None) -> None:
         self.factors, self.roots = sorted(factors, key=lambda codes: -codes.max()), roots
 
-    def remover(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The function that takes unweighted columns (..., T) to their residuals."""
+    def remover(self) -> Callable[[Design], Design]:
+        """The function that takes a design without a constant to its residuals. It holds the solver."""
         weights = None if self.roots is None else np.square(self.roots)
-        demean = partial(self._demean, weights, np.bincount(self.factors[0], weights))
-        if len(self.factors) == 1:
-            return demean
-        solver = _within().Solver(np.array(self.factors, dtype=np.uint32).T, weights)
-        return lambda columns: _solve(solver, demean(columns))
+        solver = _within().Solver(np.array(self.factors, dtype=np.uint32).T, weights) if self.factors[1:] else None
+        return partial(self._remove, solver, np.bincount(self.factors[0], weights))
 
-    def _demean(self, weights: np.ndarray | None, sizes: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Exactly, within the first factor."""
-        codes, out = self.factors[0], np.subtract(columns, columns[..., :1], order="C")
-        weighted = Scores(slice(None), out[..., None], None if weights is None else weights[:, None])
-        out -= (sums_by_group([weighted], [codes])[0][..., 0] / sizes)[..., codes]
-        return out
-
-    def removed_from(self, design: Design) -> Design:
-        remove, parts, noise = self.remover(), [], []
+    def _remove(self, solver: Any, sizes: np.ndarray, design: Design) -> Design:
+        """The first factor's means are exact. The solver gets only what they leave."""
         with np.errstate(invalid="ignore", over="ignore"):
-            for part in design.parts:
-                residuals = np.empty(part.values.mT.shape)
-                for j in range(part.width):
-                    residuals[..., j, :] = remove(part.values[..., j])
-                    noise.append(np.broadcast_to(self._noise(part.values[..., j]), design.batch_shape))
-                parts.append(part._replace(values=residuals.mT))
-        return design._replace(parts=tuple(parts), constant=False, noise=np.stack(noise, axis=-1))
+            means = self._means(design, sizes)
+            # What is left may be the rounding error of large effects, or of a large level.
+            noise = 1e-12 * column_lengths(means * np.sqrt(sizes)[:, None])
+            noise += 1e-15 * np.sqrt(sizes.sum()) * np.abs(design.first_row())
+            tables = [means]
+            if solver is not None:
+                tables, lengths = self._solved(solver, design, means)
+                noise += _SOLVER_ERROR * lengths
+        return design._replace(noise=noise, effects=tuple(zip(self.factors, tables, strict=True)))
 
-    def _noise(self, columns: np.ndarray) -> np.ndarray:
-        """A bound on the length of the residuals' error: from solving, and from the rounding of a large level."""
-        size = np.sqrt(columns.shape[-1]) if self.roots is None else np.linalg.norm(self.roots)
-        mean = columns.mean(axis=-1)
-        spread = np.abs(columns - mean[..., None]).mean(axis=-1)
-        return size * ((_SOLVER_ERROR if len(self.factors) > 1 else 1e-12) * spread + 1e-15 * np.abs(mean))
+    def _means(self, design: Design, sizes: np.ndarray) -> np.ndarray:
+        """Within the first factor, of the columns less their first row."""
+        blocks = (
+            Scores(rows, block[..., 1:], None if self.roots is None else self.roots[rows, None])
+            for rows, block in design._replace(constant=True).blocks()
+        )
+        totals = sums_by_group(blocks, self.factors[:1])[0]
+        return np.asarray(np.divide(totals, sizes[:, None], out=totals))
+
+    def _solved(self, solver: Any, design: Design, means: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """Every factor's effects, and the lengths of the columns that the solver got."""
+        batch, ends = design.batch_shape, np.cumsum([codes.max() + 1 for codes in self.factors])
+        effects, lengths = np.zeros((*batch, ends[-1], design.width)), np.empty((*batch, design.width))
+        for *member, j in np.ndindex(lengths.shape):
+            part, place = design.locate(j)
+            given = np.broadcast_to(part.values[..., place], (*batch, design.nobs))[*member]
+            column = given - given[0] - means[*member, :, j][self.factors[0]]
+            effects[*member, :, j] = _solve(solver, column)
+            lengths[*member, j] = np.linalg.norm(column if self.roots is None else column * self.roots)
+        effects[..., : ends[0], :] += means
+        return [np.ascontiguousarray(table) for table in np.split(effects, ends[:-1], axis=-2)], lengths

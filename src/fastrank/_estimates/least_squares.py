@@ -22,7 +22,8 @@ _WIDEST_PANEL = 64  # Past this many columns, BLAS on copied blocks is faster th
 class Design(NamedTuple):
     """Columns side by side, after a constant if there is one. They stay the caller's arrays.
 
-    Where there is a constant, each column is measured from its first row, so that a large level costs no digits.
+    Where there is a constant or there are fixed effects, each column is measured from its first row, so that a large
+    level costs no digits. Fixed effects are subtracted as the rows are read, so that no residuals are stored.
     """
 
     parts: tuple[Columns, ...]
@@ -30,6 +31,7 @@ class Design(NamedTuple):
     batch_shape: Shape
     roots: np.ndarray | None = None  # Of the weights: each row is multiplied by its own.
     noise: np.ndarray | None = None  # Where fixed effects were removed, the error that this leaves in each column.
+    effects: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # A factor's codes, and its (..., levels, width) effects.
 
     @property
     def nobs(self) -> int:
@@ -45,16 +47,23 @@ class Design(NamedTuple):
             rows = slice(start, min(start + size, self.nobs))
             block, place = np.ones((*self.batch_shape, rows.stop - start, self.width)), int(self.constant)
             for part in self.parts:
-                origin = part.values[..., :1, :] if self.constant else 0.0
+                origin = part.values[..., :1, :] if self.constant or self.effects else 0.0
                 np.subtract(part.values[..., rows, :], origin, out=block[..., place : place + part.width])
                 place += part.width
+            for codes, table in self.effects:
+                block -= table.take(codes[rows], axis=-2)
             if self.roots is not None:
                 block *= self.roots[rows, None]
             yield rows, block
 
+    def first_row(self) -> np.ndarray:
+        """Of the parts, as given."""
+        rows = [np.broadcast_to(part.values[..., 0, :], (*self.batch_shape, part.width)) for part in self.parts]
+        return np.concatenate(rows, axis=-1)
+
     def suits_kernels(self) -> bool:
         usable = all(p.values.size and p.values.flags.aligned and p.values.dtype == np.float64 for p in self.parts)
-        return usable and self.width <= _WIDEST_PANEL
+        return usable and self.width <= _WIDEST_PANEL and not self.effects
 
     def accumulate(self, kernel: Callable[..., None], batch: Shape, side: int, *operands: Any) -> np.ndarray:
         """The square matrix that a kernel sums over the rows, for each member of `batch`."""
@@ -69,7 +78,8 @@ class Design(NamedTuple):
         parts = tuple(part._replace(values=member_of(part.values, 2, self.batch_shape, place)) for part in self.parts)
         noise = None if self.noise is None else member_of(self.noise, 1, self.batch_shape, place)
         batch = (place.stop - place.start,) if isinstance(place, slice) else ()
-        return Design(parts, self.constant, batch, self.roots, noise)
+        effects = tuple((codes, member_of(table, 2, self.batch_shape, place)) for codes, table in self.effects)
+        return Design(parts, self.constant, batch, self.roots, noise, effects)
 
     def locate(self, column: int) -> tuple[Columns, int]:
         """The argument that holds a column, and its place there."""
@@ -129,8 +139,7 @@ def negligible_lengths(design: Design, factor: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         bound = COLLINEAR * column_lengths(factor)
         if design.constant:  # What is left may also be the rounding error of a large level.
-            origins = [np.broadcast_to(p.values[..., 0, :], (*design.batch_shape, p.width)) for p in design.parts]
-            bound[..., 1:] += 1e-15 * factor[..., :1, 0] * np.abs(np.concatenate(origins, axis=-1))
+            bound[..., 1:] += 1e-15 * factor[..., :1, 0] * np.abs(design.first_row())
         return bound if design.noise is None else bound + design.noise
 
 
@@ -159,7 +168,7 @@ def explain_collinearity(design: Design, factor: np.ndarray, column: int, kept: 
     noise = 0.0 if design.noise is None else design.noise[places[-1]]
     used = np.abs(weights) * lengths[:column] > max(1e-6 * lengths[column], noise)
     if design.constant:  # Undo the shift to the first row.
-        first = np.concatenate([[1.0], *(piece.values[0] for piece in design.parts)])[places]
+        first = np.append(1.0, design.first_row())[places]
         terms = np.append(-weights[1:] * first[1:column], [weights[0], first[column]])
         used[0] = abs(terms.sum()) > 1e-6 * np.abs(terms).max()
     names = [design.describe(int(i), part) for i in places[:column][used]]

@@ -40,6 +40,13 @@ def _unless_empty(value: Any) -> Any:
     return None if isinstance(value, list | tuple) and not value else value
 
 
+def _by_column(labels: Any) -> Any:
+    """A list of lists may hold columns of labels, or rows as ``tolist()`` gives them. Rows outnumber columns."""
+    if isinstance(labels, list) and labels and isinstance(labels[0], list) and len(labels) > len(labels[0]):
+        return np.array(labels, dtype=object)
+    return labels
+
+
 def _read_weights(sample: Sample, frequency: bool) -> np.ndarray:
     values = sample.columns["weights"].values
     if values.ndim != 2 or values.shape[1] != 1:
@@ -115,7 +122,7 @@ def read_regression(
     cov, constant = check_cov(cov), check_flag(constant, "constant")
     frequency = check_choice(weight_type, "weight_type", ("analytic", "frequency")) == "frequency"
     optional = {"controls": _unless_empty(controls), "weights": weights}
-    labels, serial = {**cov_labels(cov), "absorb": _unless_empty(absorb)}, is_serial(cov)
+    labels, serial = {**cov_labels(cov), "absorb": _by_column(_unless_empty(absorb))}, is_serial(cov)
     screen = labels["absorb"] is not None
     sample = read_sample(y_and_x, optional, labels, data=data, missing=missing, time_series=serial, screen=screen)
     weighted = "weights" in sample.columns
@@ -154,6 +161,6 @@ def read_regression(
         if isinstance(estimator, ClusterEstimator):
             absorbed = count_effects(factors, estimator.codes)
         effects = FixedEffects(factors, roots)
-        design = effects.removed_from(design)
+        design = effects.remover()(design)
         observations = observations._replace(effects=effects, absorbed=absorbed, singletons=singletons)
     return design, observations, estimator, sample

@@ -10,10 +10,12 @@ from fastrank._core.codes import CDA, Plan
 from fastrank._estimates.dependence import Dependence, Units, dependence_of, row_of_each_cell, smoothing_cost, units_of
 from fastrank._estimates.fit import Fit
 from fastrank._estimates.fixed_effects import FixedEffects, is_nested
+from fastrank._estimates.least_squares import Design
 from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Robust, Scores, sums_by_group
 from fastrank._support.limits import MAX_NUMBERS, check_limit
 from fastrank._support.resampling import Multipliers, Sampler
+from fastrank._support.sample import Columns
 from fastrank.linalg._plug_in import plan_cost
 
 BY_ROW, STORED, BY_CELL = range(3)  # As in algorithms/wild_replicate.pxi.
@@ -67,10 +69,11 @@ def _leaks(fit: Fit, effects: FixedEffects, cells: np.ndarray, units: Units) -> 
     """For each cluster g, X'P E_g in each cell and then E'P E_g in each cluster, where P projects on the effects."""
     assert units.of_row is not None
     (x, residuals), remove = _whole(fit, fit.x), effects.remover()
-    roots, everything, columns = 1.0 if effects.roots is None else effects.roots, slice(None), []
+    roots, everything, columns = 1.0 if effects.roots is None else effects.roots[:, None], slice(None), []
     for unit in range(units.count):
-        own = residuals.T * (units.of_row == unit)
-        leaked = (own - remove(own / roots) * roots).T
+        own = residuals * (units.of_row == unit)[:, None]
+        rest = remove(Design((Columns(own / roots, "y"),), False, (), effects.roots))
+        leaked = own - np.concatenate([block for _, block in rest.blocks()])
         in_cells = sums_by_group([Scores(everything, leaked, x)], [cells])[0]
         in_units = sums_by_group([Scores(everything, leaked, residuals)], [units.of_row])[0]
         columns.append(np.append(in_cells, in_units))
