@@ -1,6 +1,7 @@
 """Clusters, kernels, West's estimator, weights and fixed effects, each against its definition."""
 
 import sys
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -242,3 +243,46 @@ def test_small_samples_warn_and_ordinary_ones_do_not(rng, nobs, options, message
     else:
         with pytest.warns(fr.InferenceWarning, match=message):
             fr.rank_test(estimate, 1)
+
+
+@pytest.mark.filterwarnings("ignore::fastrank.InferenceWarning")
+def test_scores_that_cancel_in_every_cluster_leave_no_test(rng):
+    groups, (y, x) = np.arange(600) % 60, rng.standard_normal((2, 600))
+    options = {"cov": fr.Cluster(groups), "absorb": groups}
+    estimate = fr.regression(y, x * (groups == 3), **options)
+    assert estimate.cov == 0
+    for test in (fr.rank_test, fr.bootstrap_test, fr.chen_fang, lambda *a: fr.rank_test(*a, method="svd")):
+        with pytest.raises(fr.InputError, match="single cluster"):
+            test(estimate, 0)
+    with pytest.raises(fr.InputError, match="single cluster"):
+        fr.identification(y, x * (groups == 3), **options)
+
+
+def test_a_treatment_of_few_clusters_is_named(rng):
+    groups, (y, x) = np.arange(600) % 60, rng.standard_normal((2, 600))
+    data = {"y": y, "x": x, "few": groups < 4, "many": groups < 15}
+    fr.rank_test(fr.regression("y", ["x", "many"], cov=fr.Cluster(groups), data=data), 0)
+    with pytest.warns(fr.InferenceWarning, match="'few' varies in so few clusters that they count as 5"):
+        fr.rank_test(fr.regression("y", ["x", "few"], cov=fr.Cluster(groups), data=data), 0)
+
+
+def test_a_moment_with_too_few_clusters_is_refused_by_cause(rng):
+    estimate = fr.cross_moment(*rng.standard_normal((2, 100, 2)), cov=fr.Cluster(np.arange(100) % 4))
+    with pytest.raises(fr.InputError, match="too few clusters: 4"):
+        fr.rank_test(estimate, 0)
+
+
+def test_huge_effects_and_labels_in_nested_lists_change_nothing(rng):
+    labels, (y, x) = rng.integers(10, size=(600, 2)), rng.standard_normal((2, 600, 2))
+    shifted = x + 1e9 * rng.standard_normal((10, 2))[labels[:, 0]]
+    expected = fr.regression(y, x, absorb=labels).matrix
+    assert_allclose(fr.regression(y, shifted, absorb=labels.tolist()).matrix, expected, atol=1e-6)
+
+
+def test_absorbing_stores_no_residuals(rng):
+    values, firm = rng.standard_normal((100_000, 16)), rng.integers(1000, size=100_000)
+    tracemalloc.start()
+    fr.identification(values[:, :2], values[:, 2:6], values[:, 6:], absorb=firm)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < values.nbytes / 2

@@ -39,6 +39,12 @@ def clustered(rng, shape, count, ways=1, unequal=False, absorb=False):
     return x, e, {"cov": fr.Cluster(*labels), "absorb": rows % 5 if absorb else None}
 
 
+def few_treated(rng, shape, count, treated):
+    x, e, options = clustered(rng, shape, count)
+    x[..., -1] = options["cov"].groups < treated
+    return x, e, options
+
+
 def panel(rng, shape, periods, cluster=False):
     firm = np.arange(shape[1]) // periods
     return *rng.standard_normal((2, *shape)), {"absorb": firm, **({"cov": fr.Cluster(firm)} if cluster else {})}
@@ -52,6 +58,7 @@ DATA = {
     "MA(1), 0.7": partial(filtered, moving_average=(1, 0.7)),
     **{f"{count} clusters": partial(clustered, count=count) for count in (10, 20, 30, 50, 200)},
     "50 unequal clusters": partial(clustered, count=50, unequal=True),
+    "60 clusters, 4 treated": partial(few_treated, count=60, treated=4),
     "20 clusters, 5 crossed effects": partial(clustered, count=20, absorb=True),
     **{f"{count} x {count} clusters": partial(clustered, count=count, ways=2) for count in (20, 50)},
     "fixed effects of 4 rows": partial(panel, periods=4),
@@ -104,11 +111,13 @@ DESIGNS = [
     *(design("Cluster", f"{count} clusters", 10 * count) for count in (10, 20, 30, 50)),
     design("Cluster", "200 clusters", 1000),
     design("Cluster", "50 unequal clusters", 500),
+    design("Cluster", "60 clusters, 4 treated", 300),
     *(design("Cluster", f"{count} x {count} clusters", count**2) for count in (20, 50)),
     design("robust", "heteroskedastic", 50, 4, 4, bootstrap=True),
     design("robust", "fixed effects of 4 rows", 200, bootstrap=True),
     *(design("Cluster", data, 200, bootstrap=True) for data in DATA if data.startswith(("10 c", "20 c"))),
     design("Cluster", "50 unequal clusters", 500, bootstrap=True),
+    design("Cluster", "60 clusters, 4 treated", 300, bootstrap=True),
     design("Cluster", "20 x 20 clusters", 400, bootstrap=True),
     *(design(cov, "AR(1), 0.5", 100, bootstrap=True) for cov in ("HAC", "FixedB")),
     design("HAC", "AR(1), 0.8", 200, bootstrap=True),

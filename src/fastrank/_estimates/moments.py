@@ -64,7 +64,6 @@ def screen(design: Design) -> tuple[np.ndarray, np.ndarray, str]:
 
 class MomentEstimate(MatrixEstimate):
     _description = "the moment matrix"
-    _causes = MOMENT_CAUSES
     _covariance: ScoreCovariance
 
     def __init__(self, parts: tuple[Columns, ...], center: bool, estimator: Estimator, batch: tuple[int, ...]) -> None:
@@ -77,9 +76,10 @@ class MomentEstimate(MatrixEstimate):
         )
         self._ceiling = np.broadcast_to(np.minimum(counts[0], counts[-1]), batch)  # No sample has a higher rank.
         self._collinear = np.broadcast_to((counts[0] < parts[0].width) | (counts[-1] < parts[-1].width), batch)
+        self._causes = MOMENT_CAUSES | estimator.causes()
         if cause := causes[0] or causes[-1]:
             named = {code: f"{cause}. {MOMENT_CAUSES[code]}" for code in (DEGENERATE, Status.SINGULAR)}
-            self._causes = MOMENT_CAUSES | named
+            self._causes |= named
         self._products = Products(Design(parts, center, batch))
         matrix, failures = self._products.mean, first_failure(statuses[0], statuses[-1])
         if failures.any():
@@ -94,7 +94,7 @@ class MomentEstimate(MatrixEstimate):
     def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
         if bootstrap:
             check_bootstrap_size(self._products)
-        else:
+        elif self._covariance.estimator.suffices_for(inverted_entries(plan)):
             self._warn_of_size(inverted_entries(plan))
 
     def _warn_of_size(self, count: int) -> None:
@@ -116,6 +116,7 @@ class MomentEstimate(MatrixEstimate):
 
     def _run(self, plan: Plan, workers: Workers = 1) -> Outcome:
         """Collinear data put only rounding error on the null spaces, which a statistic would standardise."""
+        self._covariance.estimator.require(inverted_entries(plan))
         outcome, status = super()._run(plan, workers), self._degeneracy(plan.rank)
         if plan.statistic != CRT:
             status = first_failure(status, self._collinear * (DEGENERATE if self._symmetric else Status.SINGULAR))

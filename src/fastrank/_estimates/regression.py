@@ -10,7 +10,7 @@ from fastrank._estimates.covariances import Cov
 from fastrank._estimates.fit import FIT_CAUSES, Fit, fit_design
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.observations import read_regression
-from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, ScoreCovariance
+from fastrank._estimates.scores import Estimator, Homoskedastic, ScoreCovariance
 from fastrank._estimates.small_samples import warn_of_size
 from fastrank._estimates.wild import wild_sampler
 from fastrank._support.checks import check_flag
@@ -21,13 +21,14 @@ from fastrank.linalg._covariance import Covariance, KroneckerCovariance
 from fastrank.linalg._metric import Metric
 from fastrank.linalg._plug_in import CAUSES, Outcome, run_plan
 
-_CAUSES = CAUSES | FIT_CAUSES
-_TWO_WAY_CAUSES = _CAUSES | {
-    Status.INDEFINITE: (
-        "The two-way clustered covariance is indefinite on the null spaces: subtracting the intersection's part has "
-        "left a negative variance, as can happen with few clusters or little correlation within them. Cluster one way, "
-        "by the dimension with fewer clusters."
-    )
+_CAUSES: dict[Any, str] = CAUSES | FIT_CAUSES
+_VANISHING = (
+    "a regressor or instrument rests on a single cluster or row, as its dummy does: the residuals then cancel there. "
+    "Drop that column, or use finer clusters."
+)
+_SCORE_CAUSES = _CAUSES | {
+    Status.SINGULAR: f"{CAUSES[Status.SINGULAR]} In a regression, it is also singular if {_VANISHING}",
+    Status.NO_VARIANCE: f"The covariance is zero on the null spaces, so there is no test. That happens if {_VANISHING}",
 }
 
 
@@ -54,24 +55,19 @@ class RegressionEstimate(MatrixEstimate):
         self._nobs, self._batch_shape = fit.nobs, design.batch_shape
         names = design.parts[-2].names
         self._row_names, self._column_names = design.parts[-1].names, tuple(names[j] for j in fit.x_places)
+        y_root = fit.y_root()
+        white_root = metric.rows @ y_root
         if isinstance(estimator, Homoskedastic):
-            white_root = metric.rows @ fit.y_root()
             self._covariance, self._estimator = fit.kronecker(), estimator
             self._white = KroneckerCovariance(white_root @ white_root.mT, np.eye(fit.m))
         else:
-            sizes = fit.n, fit.m, design.batch_shape
-            self._covariance = covariance = ScoreCovariance(fit.scores, estimator, *sizes)
-            self._estimator = covariance.estimator
-            self._white = ScoreCovariance(partial(fit.white_scores, metric.rows), self._estimator, *sizes)
-        if isinstance(estimator, ClusterEstimator) and len(estimator.codes) == 2:
-            self._causes = _TWO_WAY_CAUSES
+            sizes, white_scores = (fit.n, fit.m, design.batch_shape), partial(fit.white_scores, metric.rows)
+            self._covariance = covariance = ScoreCovariance(fit.scores, estimator, *sizes, (y_root, fit.x_root))
+            self._estimator, self._causes = covariance.estimator, _SCORE_CAUSES | estimator.causes()
+            self._white = ScoreCovariance(white_scores, self._estimator, *sizes, (white_root, np.eye(fit.m)))
 
     def _notes(self) -> list[str]:
         return [f"{self._fit.observations.describe()}; {self._estimator.description} covariance."]
-
-    def _has_clusters_for(self, restrictions: int) -> bool:
-        """The clusters' scores sum to zero, so their covariance has a rank below their number."""
-        return not isinstance(self._estimator, ClusterEstimator) or min(self._estimator.counts) > restrictions
 
     def _check_plan(self, plan: Plan, *, bootstrap: bool) -> None:
         exact = self._fit.exact
@@ -81,17 +77,11 @@ class RegressionEstimate(MatrixEstimate):
                 f"only ranks from {exact} up can be tested, asymptotically and with method='rsd'. For other tests, "
                 "move what is fitted exactly from the regressors and instruments to the controls."
             )
-        if not bootstrap and self._has_clusters_for(inverted_entries(plan)):
+        if not bootstrap and self._estimator.suffices_for(inverted_entries(plan)):
             warn_of_size(self._fit, self._estimator, inverted_entries(plan))
 
     def _run(self, plan: Plan, workers: Workers = 1) -> Outcome:
-        if not self._has_clusters_for(count := inverted_entries(plan)):
-            assert isinstance(self._estimator, ClusterEstimator)
-            raise InputError(
-                f"There are too few clusters: {min(self._estimator.counts)}, but a test with {count} degrees of "
-                f"freedom needs at least {count + 1}, or its covariance is singular. Use finer clusters, fewer "
-                "columns, or a higher rank."
-            )
+        self._estimator.require(inverted_entries(plan))
         if plan.method != RSD or self._symmetric:
             return super()._run(plan, workers)
         metric, unit = self._given_metric, Metric(np.eye(plan.n), np.eye(plan.m))

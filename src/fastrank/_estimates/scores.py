@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrank._core import data_moments
+from fastrank._core.codes import Status
 from fastrank._estimates.least_squares import Design
 from fastrank._support.batches import Shape
 from fastrank._support.errors import InputError
@@ -17,6 +18,12 @@ from fastrank._support.labels import renumber
 from fastrank.linalg._covariance import Covariance
 
 _MOST_COMPILED_SCORES = 100  # The outer products of longer scores go to BLAS.
+_VANISHED = 1e-13  # Below this share of its value under iid errors, a variance is rounding error.
+_TWO_WAY_INDEFINITE = (
+    "The two-way clustered covariance is indefinite on the null spaces: subtracting the intersection's part has left a "
+    "negative variance, as can happen with few clusters or little correlation within them. Cluster one way, by the "
+    "dimension with fewer clusters."
+)
 
 
 class Scores(NamedTuple):
@@ -101,6 +108,17 @@ class Estimator:
     def member(self, batch: Shape, place: int) -> "Estimator":
         return self
 
+    def suffices_for(self, restrictions: int) -> bool:
+        """Whether the covariance of this many restrictions can be nonsingular."""
+        return True
+
+    def require(self, restrictions: int) -> None:
+        """Refuse more restrictions than it `suffices_for`."""
+
+    def causes(self) -> dict[int, str]:
+        """What a kernel's status means under this covariance, where more can be said than in general."""
+        return {}
+
 
 class Robust(Estimator):
     """With `frequencies`, a row's score is the sum over that many copies of it."""
@@ -151,6 +169,21 @@ class ClusterEstimator(Estimator):
         first, *others = (sums.mT @ sums for sums in sums_by_group(blocks, groupings))
         return first + others[0] - others[1] if others else first
 
+    def suffices_for(self, restrictions: int) -> bool:
+        """The clusters' scores sum to zero, so their covariance has a rank below their number."""
+        return min(self.counts) > restrictions
+
+    def require(self, restrictions: int) -> None:
+        if not self.suffices_for(restrictions):
+            raise InputError(
+                f"There are too few clusters: {min(self.counts)}, but a test with {restrictions} degrees of freedom "
+                f"needs at least {restrictions + 1}, or its covariance is singular. Use finer clusters, fewer columns, "
+                "or a higher rank."
+            )
+
+    def causes(self) -> dict[int, str]:
+        return {Status.INDEFINITE: _TWO_WAY_INDEFINITE} if len(self.codes) == 2 else {}
+
     def effective_count(self) -> float:
         """Clusters of unequal sizes count as fewer."""
         return min(len(codes) ** 2 / np.square(np.bincount(codes), dtype=float).sum() for codes in self.codes)
@@ -160,8 +193,23 @@ class ClusterEstimator(Estimator):
         return Precision(count - 1, 1 - 2 / (count + 1))
 
 
+def without_vanished(cov: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Zero the entries of a covariance that would be kron(right right', left left') under iid errors, but are noise.
+
+    Least squares makes scores cancel within a cluster or a row that alone determines a coefficient. A statistic would
+    take the rounding error that is left for a tiny variance.
+    """
+    usual = np.vecdot(right, right)[..., :, None] * np.vecdot(left, left)[..., None, :]
+    usual = usual.reshape(*usual.shape[:-2], cov.shape[-1])
+    vanished = np.abs(cov.diagonal(axis1=-2, axis2=-1)) < _VANISHED * usual
+    return np.where(vanished[..., :, None] | vanished[..., None, :], 0, cov) if vanished.any() else cov
+
+
 class ScoreCovariance(Covariance):
-    """`scores(left, right)` yields the scores of vec(N'BM), some rows at a time. It must pickle."""
+    """`scores(left, right)` yields the scores of vec(N'BM), some rows at a time. It must pickle.
+
+    A regression gives `iid_roots`: those of the row and column factors of its covariance under iid errors.
+    """
 
     def __init__(
         self,
@@ -170,12 +218,16 @@ class ScoreCovariance(Covariance):
         n: int,
         m: int,
         batch_shape: Shape,
+        iid_roots: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
-        self.scores, self.n, self.m, self.batch_shape = scores, n, m, batch_shape
+        self.scores, self.n, self.m, self.batch_shape, self.iid_roots = scores, n, m, batch_shape, iid_roots
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
             self.estimator = estimator.tuned(lambda: scores(np.eye(n), np.eye(m)))
         self.fixed_b = estimator.fixed_b
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore", over="ignore"):
-            return self.estimator.covariance(self.scores(left, right))
+            cov = self.estimator.covariance(self.scores(left, right))
+            if self.iid_roots is None:
+                return cov
+            return without_vanished(cov, left @ self.iid_roots[0], right @ self.iid_roots[1])

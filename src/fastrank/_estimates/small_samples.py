@@ -7,11 +7,23 @@ import numpy as np
 
 from fastrank._distributions.laws import special
 from fastrank._estimates.fit import Fit
+from fastrank._estimates.least_squares import column_lengths
 from fastrank._estimates.long_run import KernelEstimator
-from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, Precision, Robust, Scores
+from fastrank._estimates.scores import (
+    ClusterEstimator,
+    Estimator,
+    Homoskedastic,
+    Precision,
+    Robust,
+    Scores,
+    sums_by_group,
+)
 from fastrank._support.errors import warn
 
 TOLERATED = 0.10
+_FEWEST_CARRIERS = 8  # A treatment of fewer clusters rejects more than 10%, however many are untreated.
+_ORDINARY_KURTOSIS = 8  # Up to this ratio of clusters to carriers, `predicted_size` allows for the inequality.
+_TOO_OFTEN = "may reject a true rank more than 10% of the time at a nominal 5%"
 
 
 @lru_cache(maxsize=256)
@@ -59,13 +71,33 @@ def predicted_size(fit: Fit, estimator: Estimator, restrictions: int, inflation:
         df *= max(restrictions / fit.n, 1)  # Only the residuals' covariance is estimated, not that of every score.
     elif isinstance(estimator, ClusterEstimator):
         df /= 2  # A cluster's score is a product of shared shocks, and so has heavy tails.
+    elif isinstance(estimator, KernelEstimator) and estimator.fixed_b is None:
+        df *= left / (1 + min(6.5 * rho, 2.5))  # So is the sum of persistent scores over a stretch of dates.
     else:
         df *= left
     return rejection_rate(restrictions, df, share * left / (inflation or 1))
 
 
+def _warn_of_few_carriers(fit: Fit, estimator: ClusterEstimator) -> None:
+    """If clusters hold the shares h of a regressor's variation, given the others, 1 / sum(h^2) of them carry it."""
+    to_own = fit.to_basis[..., fit.x] @ (fit.x_root / column_lengths(fit.x_root.mT)[..., None]).mT
+    with np.errstate(all="ignore"):
+        squares = (Scores(rows, np.square(block @ to_own)) for rows, block in fit.design.blocks())
+        spreads = [np.square(shares).sum(axis=-2) for shares in sums_by_group(squares, estimator.codes)]
+        counts = 1 / np.max(spreads, axis=0).reshape(-1, fit.m)
+    few = (counts < min(_FEWEST_CARRIERS, min(estimator.counts) / _ORDINARY_KURTOSIS)).sum(axis=0)
+    if 2 * few.max() > len(counts):
+        x, j = fit.design.parts[-2], int(few.argmax())
+        warn(
+            f"{x.argument}: {x.label(fit.x_places[j])} varies in so few clusters that they count as "
+            f"{np.nanmedian(counts[:, j]):.0f}, so the asymptotic Wald test {_TOO_OFTEN}. Use bootstrap_test()."
+        )
+
+
 def warn_of_size(fit: Fit, estimator: Estimator, restrictions: int) -> None:
     if predicted_size(fit, estimator, restrictions) <= TOLERATED:
+        if isinstance(estimator, ClusterEstimator):
+            _warn_of_few_carriers(fit, estimator)
         return
     sample, remedy = f"{fit.nobs} observations", "bootstrap_test()"
     if isinstance(estimator, ClusterEstimator):
@@ -79,5 +111,5 @@ def warn_of_size(fit: Fit, estimator: Estimator, restrictions: int) -> None:
         remedy += " or cov=FixedB()" * (estimator.fixed_b is None)
     warn(
         f"With {sample}, {fit.k} regressors and {restrictions} restriction{'s' * (restrictions > 1)}, the asymptotic "
-        f"Wald test may reject a true rank more than 10% of the time at a nominal 5%. Use {remedy}."
+        f"Wald test {_TOO_OFTEN}. Use {remedy}."
     )

@@ -9,6 +9,8 @@ from fastrank._core.codes import CRT, METHODS, RSD, WALD, Plan, Status
 from fastrank._estimates.long_run_matrix import LongRunEstimate
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._estimates.moments import MomentEstimate
+from fastrank._estimates.regression import RegressionEstimate
+from fastrank._estimates.scores import ClusterEstimator
 from fastrank._estimates.vecm import VecmEstimate
 from fastrank._inference.null_laws import weighted_law
 from fastrank._support.batches import first_failure, report_failures
@@ -77,6 +79,9 @@ def _input_status(estimate: MatrixEstimate, rank: int, workers: Workers) -> np.n
     status = np.zeros(estimate._batch_shape) if estimate._failures is None else estimate._failures
     if isinstance(estimate, MomentEstimate):
         return first_failure(status, estimate._degeneracy(rank))
+    if isinstance(estimate, RegressionEstimate) and isinstance(estimate._estimator, ClusterEstimator):
+        vanished = _mean_variance(estimate._covariance, estimate._metric()) == 0
+        return first_failure(status, vanished * Status.NO_VARIANCE)
     if type(estimate) is MatrixEstimate and estimate._batch_shape:  # Nothing has checked these members yet.
         plan = Plan(*estimate.shape, rank, METHODS["lu"], CRT, estimate._symmetric)
         return first_failure(status, run_plan(plan, estimate._matrix, estimate._covariance, None, workers).status)

@@ -10,7 +10,14 @@ from fastrank._estimates.fit import Fit, fit_design
 from fastrank._estimates.moving_average import WestEstimator
 from fastrank._estimates.observations import read_regression
 from fastrank._estimates.regression import RegressionEstimate
-from fastrank._estimates.scores import ClusterEstimator, Estimator, Homoskedastic, LinearScores, Robust
+from fastrank._estimates.scores import (
+    ClusterEstimator,
+    Estimator,
+    Homoskedastic,
+    LinearScores,
+    Robust,
+    without_vanished,
+)
 from fastrank._inference.rank_test import rank_test
 from fastrank._models.identification_result import IdentificationResult
 from fastrank._support.batches import plain
@@ -35,6 +42,9 @@ class _HeldCovariance(DenseCovariance):
 
     def operands(self) -> Any:
         return None, None
+
+    def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return without_vanished(super().project(left, right), left, right)
 
 
 def _hold_covariances(estimate: RegressionEstimate, under_the_null: RegressionEstimate) -> None:
@@ -104,7 +114,7 @@ def _conditional_walds(estimate: RegressionEstimate) -> np.ndarray:
     """
     (n, m), metric = estimate.shape, estimate._given_metric
     out = np.full((*estimate._batch_shape, n), np.nan)
-    if not estimate._has_clusters_for(m):
+    if not estimate._estimator.suffices_for(m):
         warn(f"The Sanderson-Windmeijer F statistics are NaN: they need more clusters than the {m} instruments.")
         return out
     white = metric.whiten(estimate._fit.coefficients)
