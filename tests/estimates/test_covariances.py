@@ -220,6 +220,7 @@ def test_an_indefinite_two_way_covariance_is_named():
     ("nobs", "options", "message"),
     [
         (25, {}, "25 observations.*Use bootstrap_test"),
+        (70, {}, "70 observations"),
         (200, {}, None),
         (30, {"cov": "iid"}, "30 observations"),
         (100, {"cov": "iid"}, None),

@@ -71,8 +71,8 @@ def predicted_size(fit: Fit, estimator: Estimator, restrictions: int, inflation:
         df *= max(restrictions / fit.n, 1)  # Only the residuals' covariance is estimated, not that of every score.
     elif isinstance(estimator, ClusterEstimator):
         df /= 2  # A cluster's score is a product of shared shocks, and so has heavy tails.
-    elif isinstance(estimator, KernelEstimator) and estimator.fixed_b is None:
-        df *= left / (1 + min(6.5 * rho, 2.5))  # So is the sum of persistent scores over a stretch of dates.
+    elif inflation is None and isinstance(estimator, Robust | KernelEstimator) and estimator.fixed_b is None:
+        df *= left / min(1.8 + 3 * rho, 3.5)  # So has a row's, and more so the sum of persistent ones.
     else:
         df *= left
     return rejection_rate(restrictions, df, share * left / (inflation or 1))
