@@ -12,6 +12,9 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 SOURCES := pyproject.toml meson.build tools/kernel_builds.py \
 	$(shell find src/fastrank -type f ! -name '*.pyc' ! -name '*.so')
 
+# Nothing is compiled to bytecode on install, so let the first import do it.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench validity tables reference clean
 
 demo: $(BARE)/.installed
@@ -23,7 +26,7 @@ test: $(VENV)/.installed
 lint: $(VENV)/.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src/fastrank/_core/*.pyx src/fastrank/_core/algorithms/*.pxi
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint src/fastrank/_core/*.pyx src/fastrank/_core/algorithms/*.pxi
 	$(BIN)/mypy
 
 bench: $(VENV)/.installed

@@ -33,8 +33,7 @@ def public_members(owner: type) -> dict[str, Any]:
 
 def signature(item: Any) -> str:
     """Without annotations. A class that only the library builds has none."""
-    function = item.__init__ if inspect.isclass(item) else item
-    if not getattr(function, "__module__", "").startswith("fastrank") or function.__qualname__ == "Frozen.__init__":
+    if inspect.isclass(item) and "Parameters\n" not in item.__doc__:
         return ""
     parameters = [p.replace(annotation=p.empty) for p in inspect.signature(item).parameters.values()]
     return str(inspect.Signature([p for p in parameters if p.name != "self"]))
