@@ -176,3 +176,8 @@ def test_refusals(y, options, message):
     arguments = {"y": pd.DataFrame(y, columns=NAMES), "cause": "rate", "effect": "gdp", "lags": 2}
     with pytest.raises(fr.InputError, match=message):
         fr.causality_matrix(**arguments | options)
+
+
+def test_it_does_not_warn_where_only_one_of_many_lags_is_persistent(rng):
+    y = simulate_var(rng, 0.75 * np.eye(4), 800)  # Such tests reject about 7% of the time.
+    assert fr.rank_test(fr.causality_matrix(y, 0, 2, lags=4, horizon=4), 0).df == 4

@@ -31,7 +31,7 @@ class Forecast(NamedTuple):
             weights = kernel_weights(estimator.kernel, steps / np.median(np.nan_to_num(estimator.bandwidth, nan=h)))
             kernel_bias = (1 + 2 * correlations.sum()) / (1 + 2 * weights @ correlations)
         excess = kernel_bias * (1 + persistence_excess(self.nobs * (1 - self.cause_root) / math.sqrt(h))) - 1
-        return 1 + excess / math.sqrt(self.lags)  # Only one combination of a cause's lags is persistent.
+        return 1 + excess / self.lags  # Only one combination of a cause's lags is persistent.
 
 
 def forecast_of(model: VarModel, groups: Groups, horizon: int) -> Forecast:
