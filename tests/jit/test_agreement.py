@@ -135,3 +135,8 @@ A, V = np.ones((4, 3)), np.eye(12)
 def test_wrong_arguments_are_refused(function, arguments, message):
     with pytest.raises(fr.InputError, match=message):
         getattr(jit, function)(*arguments)
+
+
+def test_a_dense_covariance_past_the_limit_is_refused():
+    with pytest.raises(fr.InputError, match="6400, above the limit"):
+        jit.wald_statistic(np.zeros((80, 80)), np.eye(4), 1, "lu")

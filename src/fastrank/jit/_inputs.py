@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from fastrank._support.errors import InputError, listing
-from fastrank._support.limits import MAX_SIDE
+from fastrank._support.limits import MAX_DENSE, MAX_SIDE
 
 
 class JitInputError(InputError):
@@ -106,6 +106,8 @@ def covariance(cov: Any, n: Any, m: Any) -> Any:
 @register_jitable
 def square(array: np.ndarray, side: int, name: str, n: int, m: int) -> np.ndarray:
     rows, columns = array.shape
+    if side > MAX_DENSE:
+        raise JitInputError("The side of {} is {}, above the limit of {}. Pass its factors.", name, side, MAX_DENSE)
     if rows != side or columns != side:
         raise JitInputError(
             "{0} has shape ({1}, {2}), but a {3}x{4} matrix needs ({5}, {5}).", name, rows, columns, n, m, side
