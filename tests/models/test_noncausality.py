@@ -1,6 +1,7 @@
 import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -268,3 +269,9 @@ def test_bad_data_are_refused_by_name(y):
     frame.iloc[7, 2] = np.nan
     with pytest.raises(fr.InputError, match="'prices'.*gap"):
         fr.noncausality(frame, 1, 0, lags=1, missing="drop")
+
+
+@pytest.mark.parametrize("rule", ["floor", "cutoff", "hodges", "tikhonov", "landweber", "noise"])
+def test_no_named_rule_changes_the_first_horizon(rng, rule):
+    test = partial(fr.noncausality, rng.standard_normal((300, 3)), 0, 1, lags=2, horizon=1)
+    assert test(regularize=rule).pvalue == pytest.approx(test(regularize="none").pvalue, rel=1e-9)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrank._core import plug_in
-from fastrank._core.codes import CDA, GIVEN, KNOWN, MULTIPLIERS, RSD, Plan
+from fastrank._core.codes import CDA, GIVEN, KNOWN, MULTIPLIERS, RSD, Plan, Status
 from fastrank._distributions.laws import Law
 from fastrank._support.arrays import Names, as_matrices, check_finite, check_symmetric
 from fastrank._support.batches import Shape, common_shape, first_failure, members
@@ -20,7 +20,7 @@ from fastrank._support.workers import Workers
 from fastrank.linalg._approximations import approximation
 from fastrank.linalg._covariance import Covariance, read_covariance, symmetrised
 from fastrank.linalg._kronecker import Kronecker
-from fastrank.linalg._metric import Metric, covariance_root, natural_metric, whitener
+from fastrank.linalg._metric import Metric, covariance_root, is_indefinite, natural_metric, whitener
 from fastrank.linalg._plug_in import CAUSES, Outcome, plan_cost, restrict, run_plan
 
 
@@ -42,7 +42,8 @@ class MatrixEstimate(Printable):
         The matrix is symmetric, so it has fewer free entries. `cov` may then be that of its lower triangle (vech). A
         covariance of all the entries is read as that of the mean of the matrix and its transpose.
     order : {"F", "C"}
-        Whether `cov` refers to the matrix stacked by columns ("F") or by rows ("C").
+        Whether `cov` refers to the matrix stacked by columns ("F") or by rows ("C"). A `Kronecker` names its
+        factors, so it means the same in either order.
     metric : (rows, columns) or Kronecker
         Positive definite n x n and m x m matrices by which the method "rsd" whitens. By default they are the factors
         of the Kronecker product nearest to `cov`, which makes the test independent of units.
@@ -62,6 +63,7 @@ class MatrixEstimate(Printable):
     _description: str = "the estimated matrix"  # Completes "the rank of ...".
     _failures: np.ndarray | None = None  # For a batch, the status of the members that could not be estimated.
     _causes: dict[Any, str] = CAUSES
+    _is_bare = False  # It has no data, so its bootstrap draws from the normal law.
     _multiplier_kinds = MULTIPLIERS  # The names that its bootstrap accepts.
 
     def __init__(
@@ -74,6 +76,7 @@ class MatrixEstimate(Printable):
         order: str = "F",
         metric: tuple[ArrayLike, ArrayLike] | Kronecker | None = None,
     ) -> None:
+        self._is_bare = True
         if symmetric is not False:
             self._symmetric = check_flag(symmetric, "symmetric")
         self._matrix = array = as_matrices(matrix, "matrix", square=self._symmetric)
@@ -93,6 +96,8 @@ class MatrixEstimate(Printable):
             self._batch_shape = common_shape(
                 {"matrix": array.shape[:-2], "cov": self._covariance.batch_shape, **shapes}
             )
+            if any(shapes.values()):  # Most methods ignore the metric, but their results must carry its batch.
+                self._matrix = np.broadcast_to(array, (*self._batch_shape, n, m))
 
     @property
     def matrix(self) -> np.ndarray:
@@ -184,6 +189,14 @@ class MatrixEstimate(Printable):
     def _multipliers(self, chosen: Multipliers) -> Multipliers:
         """What the bootstrap draws, given the user's choice."""
         return chosen if chosen.kind == GIVEN else chosen._replace(name="normal", kind=MULTIPLIERS["normal"])
+
+    def _undrawable(self) -> np.ndarray:
+        """The status of members whose covariance is indefinite, which a test of its projection need not notice."""
+        status, parts = np.zeros(self._batch_shape), self._covariance.operands()
+        for part in parts:
+            if part is not None:
+                status = first_failure(status, np.where(is_indefinite(part), Status.INDEFINITE, 0))
+        return status
 
     def _sampler(self, plan: Plan, multipliers: Multipliers) -> Sampler:
         """The fused bootstrap of a single estimate under the plan's rank."""

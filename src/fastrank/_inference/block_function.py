@@ -13,7 +13,10 @@ _laws: dict[Any, SimulatedLaw] = {}
 
 
 def _one(function: Callable[[np.ndarray], Any], block: np.ndarray) -> float:
-    value = np.asarray(function(block))
+    value = function(block)
+    if isinstance(value, float) and value == value:  # The usual case, which a simulated law meets very many times.
+        return value
+    value = np.asarray(value)
     if value.size != 1 or value.dtype.kind not in "fiub" or np.isnan(value).any():
         raise InputError(f"statistic must return one real number for a {block.shape} block, but it gave {value!r:.60}.")
     return float(value.item())

@@ -14,9 +14,9 @@ from fastrank._inference.block_function import apply_to_blocks
 from fastrank._inference.null_laws import pivotal_law
 from fastrank._inference.planning import Method, Statistic, describe_hypothesis, describe_plan, plan_test
 from fastrank._inference.resampled import BootstrapResult, draw_for_members
-from fastrank._support.batches import members, plain
+from fastrank._support.batches import first_failure, members, plain
 from fastrank._support.errors import InputError
-from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed, read_multipliers
+from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed, check_draws, read_multipliers
 from fastrank._support.workers import Workers
 from fastrank.linalg._plug_in import settle
 
@@ -59,7 +59,10 @@ def bootstrap_test(
     """
     plan = plan_test(estimate, rank, statistic, method, starts, bootstrap=True)
     chosen = estimate._multipliers(read_multipliers(multipliers, n_resamples, estimate._multiplier_kinds))
+    check_draws(estimate._batch_shape, chosen.count)
     outcome = estimate._run(plan, workers)
+    if estimate._is_bare and estimate._batch_shape:
+        outcome = outcome._replace(status=first_failure(outcome.status, estimate._undrawable()))
     settle(outcome, estimate._causes)
     reduce = partial(apply_to_blocks, statistic) if callable(statistic) else None
     value, batch = reduce(outcome.value) if reduce else outcome.value, outcome.status.shape

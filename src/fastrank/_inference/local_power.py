@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrank._core.codes import LR, WALD, Plan, T
+from fastrank._core.codes import LR, METHODS, WALD, Plan, T
 from fastrank._distributions.fixed_b import FixedBStudent, FixedBWald
 from fastrank._distributions.laws import special
 from fastrank._estimates.matrix import MatrixEstimate
@@ -14,12 +14,12 @@ from fastrank._inference.block_function import apply_to_blocks
 from fastrank._inference.null_laws import pivotal_law, weighted_law
 from fastrank._inference.planning import Method, Statistic, plan_test
 from fastrank._support.arrays import as_matrices, check_finite, check_symmetric
-from fastrank._support.batches import common_shape, first_failure, plain
+from fastrank._support.batches import check_batch, common_shape, first_failure, plain
 from fastrank._support.checks import check_level
 from fastrank._support.errors import InputError
-from fastrank.linalg._covariance import symmetrised
+from fastrank.linalg._covariance import KroneckerCovariance, symmetrised
 from fastrank.linalg._metric import covariance_root
-from fastrank.linalg._plug_in import block_statistic, project, settle
+from fastrank.linalg._plug_in import block_statistic, project, run_plan, settle
 
 _DRAWS, _SEED = 40_000, 2015
 
@@ -55,12 +55,18 @@ def local_power(
         raise InputError(f"deviation has shape {shift.shape}, but the matrix is {plan.n}x{plan.m}.")
     if shift.ndim == 2:
         check_symmetric(shift, "deviation", covariance=False) if plan.symmetric else check_finite(shift, "deviation")
-    common_shape({"estimate": estimate._batch_shape, "deviation": shift.shape[:-2]})
+    check_batch(common_shape({"estimate": estimate._batch_shape, "deviation": shift.shape[:-2]}), plan.n * plan.m)
     law, outcome = pivotal_law(estimate, plan, statistic), estimate._run(plan)
     if law is None:
         law, outcome = weighted_law(estimate, plan, outcome, None, 1)
-    mean, cov = project(shift, outcome.left, outcome.right), estimate._covariance.project(outcome.left, outcome.right)
-    size, status = block_statistic(plan._replace(statistic=WALD) if plan.statistic == LR else plan, mean, cov)
+    covariance, bases = estimate._covariance, (outcome.left, outcome.right)
+    if plan.statistic in (WALD, LR) and isinstance(covariance, KroneckerCovariance) and not plan.symmetric:
+        with np.errstate(invalid="ignore", over="ignore"):
+            block, factors = outcome.left @ shift @ outcome.right.mT, KroneckerCovariance(*covariance.factors(*bases))
+        size, _, _, status = run_plan(Plan(factors.n, factors.m, 0, METHODS["lu"]), block, factors)
+    else:
+        mean, cov = project(shift, *bases), covariance.project(*bases)
+        size, status = block_statistic(plan._replace(statistic=WALD) if plan.statistic == LR else plan, mean, cov)
     settle(
         outcome._replace(value=size, status=first_failure(outcome.status, status), left=size, right=size),
         estimate._causes,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrank._inference.study_result import MonteCarloResult, read_pvalues
-from fastrank._support.checks import check_integer
+from fastrank._support.checks import check_function, check_integer
 from fastrank._support.errors import InputError, listing, warn
 from fastrank._support.limits import MAX_REPLICATIONS, check_limit
 from fastrank._support.progress import no_inner_bars
@@ -74,8 +74,7 @@ def monte_carlo(
 
 
 def _check_experiment(experiment: Any, workers: Workers) -> None:
-    if not callable(experiment):
-        raise InputError(f"experiment must be a function of (rng, size), not a {type(experiment).__name__}.")
+    check_function(experiment, "experiment", "rng", "size")
     if isinstance(workers, getattr(sys.modules.get("concurrent.futures.process"), "ProcessPoolExecutor", ())):
         try:
             pickle.dumps(experiment)

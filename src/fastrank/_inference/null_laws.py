@@ -21,7 +21,7 @@ from fastrank._support.limits import check_limit
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, KroneckerCovariance
 from fastrank.linalg._metric import whitener
-from fastrank.linalg._plug_in import Outcome, free_block
+from fastrank.linalg._plug_in import Outcome, check_block, free_block
 
 _chi_square = lru_cache(maxsize=1024)(ChiSquare)
 
@@ -47,11 +47,16 @@ def pivotal_law(estimate: MatrixEstimate, plan: Plan, statistic: str | Callable[
         return ChiSquare(df) if min(a, b) == 1 else LargestRoot(a, b, plan.symmetric)
     if plan.statistic == BLOCK:
         assert callable(statistic)
+        check_block(plan)
         return law_of_function(statistic, a, b, plan.symmetric)
     return Normal() if plan.statistic == T else None
 
 
-def _eigenvalues(cov: np.ndarray, workers: Workers) -> np.ndarray:
+def _eigenvalues(cov: np.ndarray, assumed: np.ndarray | None, workers: Workers) -> np.ndarray:
+    """Of assumed^-1 cov, or of cov itself."""
+    if assumed is not None:
+        white = whitener(assumed, workers)[0]
+        cov = white @ cov @ white.mT
     d = cov.shape[-1]
     finite = np.isfinite(cov).all(axis=(-2, -1), keepdims=True)
     cov = np.where(finite, cov, 0) / 2
@@ -66,20 +71,22 @@ def weighted_law(
     With W0 the projected `weight`, or I for `crt`, the chi-squares are weighted by the eigenvalues of W0^-1 W.
     """
     covariance, bases = estimate._covariance, (outcome.left, outcome.right)
+    weight = None if plan.statistic == CRT else weight
+    factored = weight is None or isinstance(weight, KroneckerCovariance)
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        if plan.statistic == CRT and isinstance(covariance, KroneckerCovariance) and not plan.symmetric:
-            rows, columns = (_eigenvalues(factor, workers) for factor in covariance.factors(*bases))
+        if isinstance(covariance, KroneckerCovariance) and not plan.symmetric and factored:
+            factors = covariance.factors(*bases)
+            others = weight.factors(*bases) if isinstance(weight, KroneckerCovariance) else (None, None)
+            rows, columns = (_eigenvalues(*pair, workers) for pair in zip(factors, others, strict=True))
             weights = (rows[..., None] * columns[..., None, :]).reshape(*rows.shape[:-1], restrictions(plan))
         else:
-            cov = free_block(estimate._matrix, covariance, *bases, plan.symmetric)[1]
-            if weight is not None and plan.statistic != CRT:
+            cov, assumed = free_block(estimate._matrix, covariance, *bases, plan.symmetric)[1], None
+            if weight is not None:
                 assumed = free_block(estimate._matrix, weight, *bases, plan.symmetric)[1]
                 if plan.statistic == T:
                     trace = np.eye(plan.m - plan.rank)[np.triu_indices(plan.m - plan.rank)]
                     cov, assumed = ((trace @ part @ trace)[..., None, None] for part in (cov, assumed))
-                white = whitener(assumed, workers)[0]
-                cov = white @ cov @ white.mT
-            weights = _eigenvalues(cov, workers)
+            weights = _eigenvalues(cov, assumed, workers)
     top = weights.max(axis=-1)
     status = np.where(weights.min(axis=-1) < -1e-8 * top, Status.INDEFINITE, np.where(top > 0, 0, Status.NO_VARIANCE))
     weights = np.where(status[..., None] == 0, np.maximum(weights, 0), np.nan)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fastrank._core.codes import BLOCK, KNOWN, METHODS, STARTS, STATISTICS, WALD, Plan
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._support.batches import common_shape
-from fastrank._support.checks import check_choice, check_rank
+from fastrank._support.checks import check_choice, check_function, check_rank
 from fastrank._support.errors import InputError, listing
 from fastrank.linalg._approximations import SYMMETRIC_METHODS, check_starts
 from fastrank.linalg._plug_in import read_basis
@@ -33,6 +33,7 @@ def plan_test(
     n, m = check_estimate(estimate)._matrix.shape[-2:]
     rank, symmetric, left, right = check_rank(rank, n, m), estimate._symmetric, None, None
     if callable(statistic):
+        check_function(statistic, "statistic", "block")
         statistic_code = BLOCK
     elif type(statistic) is str and statistic == "wald":
         statistic_code = WALD

@@ -20,7 +20,7 @@ from fastrank._support.resampling import DEFAULT_RESAMPLES, Seed
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, read_covariance
 from fastrank.linalg._kronecker import Kronecker
-from fastrank.linalg._plug_in import Outcome, check_restrictions, free_block, run_plan, settle
+from fastrank.linalg._plug_in import Outcome, check_block, free_block, run_plan, settle
 from fastrank.linalg._regularization import Regularize
 
 
@@ -34,10 +34,11 @@ def _regularizable_block(estimate: MatrixEstimate, plan: Plan, workers: Workers)
     if plan.statistic != WALD or plan.method == CDA:
         raise InputError("regularize= works with statistic='wald', and with any method but 'cda', which inverts W.")
     _check_normal(estimate, plan, "regularize")
-    check_restrictions(plan)
+    check_block(plan)
     matrix, covariance = estimate._matrix, estimate._covariance
     metric = estimate._metric(workers) if plan.method == RSD else None
     outcome = estimate._with_failures(run_plan(plan, matrix, None, metric, workers))
+    outcome = outcome._replace(status=first_failure(covariance.status(), outcome.status))
     block, cov = free_block(matrix, covariance, outcome.left, outcome.right, plan.symmetric)
     if metric is not None:
         whole = free_block(matrix, covariance, *metric, plan.symmetric)[1]
@@ -121,7 +122,9 @@ def rank_test(
         law, outcome = pivotal_law(estimate, plan, statistic), estimate._run(plan, workers)
     else:
         law, assumed = None, _read_weight(weight, estimate, plan)
-        outcome = estimate._with_failures(run_plan(plan, estimate._matrix, assumed, estimate._given_metric, workers))
+        matrix = np.broadcast_to(estimate._matrix, (*estimate._batch_shape, plan.n, plan.m))
+        outcome = estimate._with_failures(run_plan(plan, matrix, assumed, estimate._given_metric, workers))
+        outcome = outcome._replace(status=first_failure(estimate._covariance.status(), outcome.status))
     if law is None:
         law, outcome = weighted_law(estimate, plan, outcome, assumed, workers)
     converged = settle(outcome, causes)

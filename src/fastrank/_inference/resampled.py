@@ -11,12 +11,12 @@ import numpy as np
 from fastrank._distributions.laws import Law
 from fastrank._support.batches import plain
 from fastrank._support.checks import check_level
-from fastrank._support.limits import MAX_RESAMPLES, check_limit
 from fastrank._support.progress import Progress
 from fastrank._support.resampling import (
     Multipliers,
     Sampler,
     Seed,
+    check_draws,
     draw_key,
     generator,
     report_failed_draws,
@@ -88,7 +88,7 @@ def draw_for_members(
 ) -> tuple[np.ndarray, str]:
     """Draws (..., replicates) from independent streams for each member with a statistic, and the scheme in words."""
     count, source, workers = math.prod(statistic.shape), generator(rng), check_workers(workers)
-    check_limit(count * multipliers.count, MAX_RESAMPLES, "n_resamples times the size of the batch")
+    check_draws(statistic.shape, multipliers.count)
     draws, keys = np.full((count, multipliers.count), np.nan), [draw_key(source) for _ in range(count)]
     places, sampler_for = np.flatnonzero(~np.isnan(statistic)).tolist(), lru_cache(1)(sampler_for)
 

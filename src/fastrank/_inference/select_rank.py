@@ -1,17 +1,20 @@
 """Choosing a rank, by a sequence of tests or by an information criterion."""
 
 import math
+from collections import ChainMap
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastrank._core.codes import STATISTICS, Status
 from fastrank._estimates.matrix import MatrixEstimate
 from fastrank._inference.bootstrap import bootstrap_test
 from fastrank._inference.chen_fang import chen_fang
 from fastrank._inference.planning import Statistic, check_estimate
 from fastrank._inference.rank_test import rank_test
-from fastrank._support.batches import plain
+from fastrank._support.batches import Failure, deferred_failures, first_failure, plain, report_failures
 from fastrank._support.checks import check_choice, check_level
 from fastrank._support.errors import InputError, each_warning_once
 from fastrank._support.resampling import DEFAULT_RESAMPLES, Seed, check_resamples, generator, read_multipliers
@@ -21,6 +24,7 @@ from fastrank._support.workers import Workers
 
 _SEQUENCES = {"sequential": "asymptotic tests", "bootstrap": "bootstrap tests", "chen-fang": "Chen-Fang tests"}
 _PENALTIES = {"bic": math.log, "hqic": lambda nobs: 2 * math.log(math.log(nobs)), "aic": lambda nobs: 2.0}
+_NO_PIVOT = (Status.NOT_SEMIDEFINITE, Status.SINGULAR_PIVOT)  # What elimination may meet above the true rank.
 
 
 class RankSelection(Result):
@@ -33,7 +37,7 @@ class RankSelection(Result):
     tests
         The result of the test of each rank, 0 to min(n, m) - 1.
     statistics, pvalues : (..., min(n, m))
-        Those of `tests`.
+        Those of `tests`. Above the chosen rank they are NaN where "cholesky" or "block_lu" finds no further pivot.
     at_most_pvalues : (..., min(n, m))
         For H0: rank <= r, the largest p-value of the ranks 0 to r. This is the multiple test that Chen and Fang (2016)
         call KP-M. It holds its size when the true rank is below r, but is then conservative.
@@ -90,6 +94,23 @@ def _with_failures(rank: np.ndarray, failed: Any) -> Any:
     return plain(np.where(failed, np.nan, rank) if failed.any() else rank)
 
 
+def _least_criterion(criteria: np.ndarray, failures: list[Failure]) -> Any:
+    """A rank for which elimination found no pivot is no candidate, unless the choice lies above it."""
+    absent, ranks = np.isnan(criteria), np.arange(criteria.shape[-1])
+    chosen = np.where(absent, np.inf, criteria).argmin(axis=-1)
+    failed = (absent & (ranks < chosen[..., None])).any(axis=-1)
+    for status, _ in failures:
+        failed = failed | ~np.isin(status, (0, *_NO_PIVOT))
+    return _with_failures(chosen, failed)
+
+
+def _report_once(failures: list[Failure], chosen: Any) -> None:
+    """The first failure of each member that is left without a rank."""
+    if failures:
+        status = reduce(first_failure, (status for status, _ in failures))
+        report_failures(np.where(np.isnan(chosen), status, 0), ChainMap(*(dict(causes) for _, causes in failures)))
+
+
 def select_rank(
     estimate: MatrixEstimate,
     *,
@@ -120,6 +141,8 @@ def select_rank(
     if not isinstance(method, str):
         raise InputError("method must be a name: known bases belong to one rank, so use rank_test() with them.")
     ranks, nobs = range(min(check_estimate(estimate).shape)), estimate.nobs
+    if not callable(statistic):
+        check_choice(statistic, "statistic", STATISTICS, "a function of the block")
     if rule in _PENALTIES and statistic not in ("wald", "lr"):
         raise InputError(f"rule={rule!r} compares the statistic with its degrees of freedom, so use 'wald' or 'lr'.")
     if rule in ("bic", "hqic") and (nobs is None or nobs < 3):
@@ -139,7 +162,7 @@ def select_rank(
         if multipliers is not None:
             resampling["multipliers"] = multipliers
         test, options = (bootstrap_test, options | resampling) if rule == "bootstrap" else (chen_fang, resampling)
-    with each_warning_once():
+    with each_warning_once(), deferred_failures(_NO_PIVOT) as failures:
         tests = tuple(test(estimate, rank, **options) for rank in ranks)
     if rule in _SEQUENCES:
         chosen, criteria = first_not_rejected(_stack(tests, "pvalue"), alpha), None
@@ -147,8 +170,9 @@ def select_rank(
     else:
         criteria = _stack(tests, "statistic") - _PENALTIES[rule](nobs) * _stack(tests, "df")
         criteria = np.append(criteria, np.zeros((*criteria.shape[:-1], 1)), axis=-1)
-        chosen = _with_failures(criteria.argmin(axis=-1), np.isnan(criteria).any(axis=-1))
+        chosen = _least_criterion(criteria, failures)
         title = f"Rank selection by {rule.upper()}"
+    _report_once(failures, chosen)
     n, m = estimate.shape
     hypothesis = f"H0: {estimate._description} ({n}x{m}) has {'at most ' * (rule == 'chen-fang')}the row's rank."
     return RankSelection(

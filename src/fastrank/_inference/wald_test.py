@@ -11,12 +11,12 @@ from fastrank._inference.nonlinear import Restrictions, Simulation
 from fastrank._inference.regularized import CAUSES, Options, RegularizedWald, read_options, run_wald
 from fastrank._inference.wald_result import WaldResult, result_fields
 from fastrank._support.arrays import as_array, as_matrices, check_finite
-from fastrank._support.batches import common_shape, first_failure, report_failures
-from fastrank._support.checks import check_flag, check_nobs
+from fastrank._support.batches import check_batch, common_shape, first_failure, report_failures
+from fastrank._support.checks import check_flag, check_function, check_nobs
 from fastrank._support.errors import InputError
 from fastrank._support.frames import indexes_of
 from fastrank._support.limits import MAX_SIDE, check_limit
-from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed
+from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed, check_draws
 from fastrank._support.workers import Workers
 from fastrank.linalg._kronecker import Kronecker, kron
 from fastrank.linalg._metric import covariance_root
@@ -94,19 +94,22 @@ def wald_test(
     if callable(restrictions):
         if parameters is None:
             raise InputError("restrictions is a function, so pass the estimate that it is of as parameters=.")
-        if jacobian is not None and not callable(jacobian):
-            raise InputError(f"jacobian must be a function of the parameters, not a {type(jacobian).__name__}.")
+        check_function(restrictions, "restrictions", "parameters")
+        if jacobian is not None:
+            check_function(jacobian, "jacobian", "parameters")
         if not (callable(simulate) if reference == "model" else simulate is None):
             raise InputError("reference='model' and a function simulate(parameters, rng) go together. Pass both.")
+        if simulate is not None:
+            check_function(simulate, "simulate", "parameters", "rng")
         functions = Restrictions(restrictions, jacobian, check_flag(vectorized, "vectorized"))
-        x, test = _test_function(functions, *_read(parameters, cov, "parameters"), options, simulate)
+        x, test = _test_function(functions, *_read(parameters, cov, "parameters", options), options, simulate)
     else:
         unusable = {"parameters=": parameters, "jacobian=": jacobian, "simulate=": simulate}
         unusable[f"reference={reference!r}"] = reference if reference in ("parameters", "model") else None
         for what, value in unusable.items():
             if value is not None:
                 raise InputError(f"{what} needs restrictions to be a function of parameters=, but it holds numbers.")
-        x, covariance = _read(restrictions, cov, "restrictions")
+        x, covariance = _read(restrictions, cov, "restrictions", options)
         test = run_wald(x, covariance, options)
     report_failures(test.status, _CAUSES)
     d = x.shape[-1]
@@ -115,7 +118,7 @@ def wald_test(
     return WaldResult(**result_fields(x, test), _title="Wald test", _above=above)
 
 
-def _read(given: Any, cov: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _read(given: Any, cov: Any, name: str, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """A vector and its covariance."""
     vector = np.atleast_1d(as_array(given, name))
     size = vector.shape[-1]
@@ -136,7 +139,11 @@ def _read(given: Any, cov: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
             raise InputError(f"{name} and cov have different pandas indexes. Align them, or pass .to_numpy().")
     if matrix.ndim == 2:
         check_finite(matrix, "cov")
-    common_shape({name: vector.shape[:-1], "cov": matrix.shape[:-2]})
+    batch = common_shape({name: vector.shape[:-1], "cov": matrix.shape[:-2]})
+    check_batch(batch, size)
+    check_batch(matrix.shape[:-2], size**2)
+    if options.reference not in ("chi2", "mixture"):
+        check_draws(batch, options.n_resamples)
     return vector, matrix
 
 

@@ -25,7 +25,7 @@ from fastrank._support.limits import (
     MAX_SIMULATED_RESTRICTIONS,
     check_limit,
 )
-from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed
+from fastrank._support.resampling import DEFAULT_RESAMPLES, Sampler, Seed, check_draws
 from fastrank._support.workers import Workers
 from fastrank.linalg._regularization import Regularize
 
@@ -128,6 +128,10 @@ def noncausality(
         raise InputError(f"innovations={innovations!r} applies only to reference='model'. Pass that too.")
     asked = None if horizon is None else check_horizon(horizon, model, model.nobs - 1)
     hypothesis = _hypothesis(model, groups, asked, check_flag(standardize, "standardize"), reference)
+    if hypothesis.standardize and hypothesis.horizon == 1:
+        options = options._replace(rule=options.rule.with_threshold())
+    if reference not in ("chi2", "mixture"):
+        check_draws(model.batch_shape, options.n_resamples)
     factor, fitted = var_factor.checked_factor(model)
     slopes = least_squares(model, factor, groups.order)
     x, _, cov, status = slopes.restrictions(hypothesis, cov=True, workers=workers)

@@ -8,7 +8,7 @@ import numpy as np
 from fastrank._core import decompose
 from fastrank._support.errors import InputError
 from fastrank._support.frames import column_values, columns_of, is_absent, is_pandas
-from fastrank._support.limits import MAX_SIDE, check_limit
+from fastrank._support.limits import MAX_NUMBERS, MAX_SIDE, check_limit
 
 _DOUBLE = np.dtype(np.float64)
 _NOT_NUMBERS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations", "c": "complex numbers"}
@@ -38,6 +38,8 @@ def _to_doubles(value: Any, where: str) -> np.ndarray:
     if array.dtype.kind not in "fiub":
         held = _NOT_NUMBERS.get(array.dtype.kind, f"values of type {array.dtype}")
         raise InputError(f"{where} holds {held}, not real numbers. Convert it or leave it out.")
+    if array.dtype != _DOUBLE:
+        check_limit(array.size, MAX_NUMBERS, f"The count of numbers to convert to doubles in {where}", "Split it.")
     with np.errstate(over="ignore"):
         return array.astype(_DOUBLE, copy=False)
 
@@ -67,7 +69,10 @@ def as_array(value: Any, name: str) -> np.ndarray:
 
 def as_matrices(value: Any, name: str, *, square: bool = False, limit: int = MAX_SIDE) -> np.ndarray:
     """A matrix or a batch of them."""
-    array = as_array(value, name)
+    if type(value) is np.ndarray and value.ndim > 1 and (value.shape[-1] > limit or value.shape[-2] > limit):
+        array = value  # It is refused below, without being converted.
+    else:
+        array = as_array(value, name)
     shape = array.shape
     if len(shape) < 2 or not shape[-1] or not shape[-2]:
         raise InputError(f"{name} has shape {shape}, but must be a matrix (rows, columns), or a batch of matrices.")

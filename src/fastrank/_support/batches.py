@@ -1,7 +1,9 @@
 """Kernels over leading dimensions that broadcast, and what to say when members fail."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -14,7 +16,9 @@ from fastrank._support.workers import Workers, check_workers, run_chunks
 
 Shape = tuple[int, ...]
 Operand = tuple[np.ndarray | None, int]  # An array, and the number of its dimensions that are not batch dimensions.
+Failure = tuple[np.ndarray, Mapping[Any, str]]  # The status of each member, and the cause behind each code.
 
+_deferred: ContextVar[tuple[list[Failure], Collection[int]] | None] = ContextVar("deferred", default=None)
 _BYTES_PER_CHUNK = 1 << 26
 _COST_OF_A_LARGE_PROBLEM = 2e7  # Past this, a problem's lanes outgrow the cache and Ctrl-C would wait on them.
 
@@ -28,6 +32,12 @@ def common_shape(shapes: Mapping[str, Shape]) -> Shape:
     except ValueError:
         found = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise InputError(f"The leading (batch) dimensions do not broadcast: {found}.") from None
+
+
+def check_batch(batch: Shape, each: int) -> None:
+    """Refuse a batch that is too large, given the count of numbers for each member."""
+    total = math.prod(batch) * each
+    check_limit(total, MAX_NUMBERS, "The count of numbers that this batch would return", "Split the batch.")
 
 
 def members(array: np.ndarray, core: int, batch: Shape, start: int, stop: int) -> np.ndarray:
@@ -96,7 +106,7 @@ def _run_members(
     batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs if array is not None))
     total = math.prod(batch)
     size = sum(math.prod(shape) for shape in outputs if shape is not None)
-    check_limit(total * size, MAX_NUMBERS, "The count of numbers that this batch would return", "Split the batch.")
+    check_batch(batch, size)
     results = [None if shape is None else np.empty((total, *shape)) for shape in outputs]
 
     def job_for(start: int, stop: int) -> Callable[[], Any]:
@@ -125,12 +135,26 @@ def locate(failed: np.ndarray) -> str:
     return f"{len(places)} of {failed.size} members (at {shown}{', ...' if len(places) > 8 else ''})"
 
 
+@contextmanager
+def deferred_failures(survivable: Collection[int]) -> Iterator[list[Failure]]:
+    """Gather failures for the caller to report. A single problem still raises, unless its status is `survivable`."""
+    found: list[Failure] = []
+    token = _deferred.set((found, survivable))
+    try:
+        yield found
+    finally:
+        _deferred.reset(token)
+
+
 def report_failures(status: np.ndarray, causes: Mapping[Any, str]) -> None:
     """Raise the cause for a single problem that failed. For a batch, warn once, with each cause and its members."""
-    if status.ndim == 0:
-        if status:
-            raise InputError(causes[int(status)])
-    elif status.any():
+    if not (status.any() if status.ndim else status):
+        return
+    if (deferred := _deferred.get()) and (status.ndim or int(status) in deferred[1]):
+        deferred[0].append((status, causes))
+    elif status.ndim == 0:
+        raise InputError(causes[int(status)])
+    else:
         reasons = " ".join(f"{locate(status == code)}: {causes[int(code)]}" for code in np.unique(status[status != 0]))
         warn(f"{np.count_nonzero(status)} of the batch's {status.size} members failed and give NaN. {reasons}")
 

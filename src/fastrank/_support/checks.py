@@ -1,5 +1,6 @@
 """Checks of scalar arguments. Each returns the value as a plain Python object."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Collection
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from fastrank._support.errors import InputError, listing
+
+_LARGEST = 1 << 63
 
 
 def check_integer(value: Any, name: str, minimum: int = 0) -> int:
@@ -22,17 +25,31 @@ def check_integer(value: Any, name: str, minimum: int = 0) -> int:
 
 def check_nobs(nobs: Any) -> int:
     """statsmodels reports a sample size as a float."""
-    return check_integer(int(nobs) if isinstance(nobs, float) and nobs.is_integer() else nobs, "nobs", 1)
+    whole = isinstance(nobs, float | np.floating) and nobs.is_integer()
+    count = check_integer(int(nobs) if whole else nobs, "nobs", 1)
+    if count > _LARGEST:
+        raise InputError("nobs is too large to be a sample size.")
+    return count
+
+
+def _as_float(value: Any) -> float:
+    """NaN for anything but a real number that a double can hold."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
 
 
 def check_positive(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if not 0 < _as_float(value) < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
     return float(value)
 
 
 def check_level(alpha: Any, name: str = "alpha") -> float:
-    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+    if not 0 < _as_float(alpha) < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, as 0.05 does, not {alpha!r}.")
     return float(alpha)
 
@@ -48,6 +65,21 @@ def check_choice(value: Any, name: str, choices: Collection[str], otherwise: str
         shown = repr(value) if np.isscalar(value) or value is None else f"a {type(value).__name__}"
         raise InputError(f"{name} must be {listing(choices, 'or')}{otherwise and ', or '}{otherwise}, not {shown}.")
     return value
+
+
+def check_function(function: Any, name: str, *arguments: str) -> None:
+    """A user's function must take these arguments by position."""
+    wanted = f"{name} must be a function of ({', '.join(arguments)})"
+    if not callable(function):
+        raise InputError(f"{wanted}, not a {type(function).__name__}.")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # Compiled functions may have none.
+        return
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        raise InputError(f"{wanted}, but it takes {signature}.") from None
 
 
 def check_rank(rank: Any, n: int, m: int) -> int:

@@ -40,6 +40,10 @@ def check_resamples(n_resamples: Any) -> int:
     return count
 
 
+def check_draws(batch: tuple[int, ...], n_resamples: int) -> None:
+    check_limit(math.prod(batch) * n_resamples, MAX_RESAMPLES, "n_resamples times the size of the batch")
+
+
 class Multipliers(NamedTuple):
     name: str
     kind: int

@@ -8,7 +8,15 @@ from numpy.typing import ArrayLike
 from fastrank._core import plug_in
 from fastrank._core.codes import CDA, KNOWN, METHODS, QR, RSD, STARTS, Plan, Status
 from fastrank._support.arrays import as_matrices, check_finite, check_symmetric
-from fastrank._support.batches import blank_failures, common_shape, plain, report_failures, run_batched
+from fastrank._support.batches import (
+    blank_failures,
+    check_batch,
+    common_shape,
+    first_failure,
+    plain,
+    report_failures,
+    run_batched,
+)
 from fastrank._support.checks import check_choice, check_flag, check_integer, check_rank
 from fastrank._support.errors import InputError
 from fastrank._support.limits import MAX_DENSE, MAX_STARTS, check_limit
@@ -45,9 +53,15 @@ def _read(
             None,
         )
     covariance = read_covariance(weight, n, m, "weight", symmetric=symmetric)
-    common_shape({"a": matrix.shape[:-2], "weight": covariance.batch_shape})
+    check_batch(common_shape({"a": matrix.shape[:-2], "weight": covariance.batch_shape}), n * m)
     starts = check_starts(starts)
     return Plan(n, m, rank, METHODS[method], symmetric=symmetric, starts=starts), matrix, covariance
+
+
+def _metric_of_weight(plan: Plan, matrix: np.ndarray, weight: Covariance, workers: Workers) -> Metric:
+    """NaN for a member whose weight is no covariance."""
+    valid = (weight.status() == 0)[..., None, None]
+    return Metric(*(np.where(valid, part, np.nan) for part in natural_metric(matrix, weight, plan.symmetric, workers)))
 
 
 def null_spaces(
@@ -67,6 +81,7 @@ def null_spaces(
     plan, matrix, covariance = _read(a, rank, method, weight, symmetric, starts)
     if covariance is not None and plan.method == RSD:
         outcome = run_plan(plan, matrix, None, natural_metric(matrix, covariance, plan.symmetric, workers), workers)
+        outcome = outcome._replace(status=first_failure(covariance.status(), outcome.status))
     else:
         outcome = run_plan(plan, matrix, covariance, None, workers)
     settle(outcome)
@@ -119,7 +134,7 @@ def approximation(
     if plan.method == RSD:
         if metric is None:
             assert covariance is not None
-            metric = natural_metric(matrix, covariance, plan.symmetric, workers)
+            metric = _metric_of_weight(plan, matrix, covariance, workers)
         rows, columns = metric.roots()
         with np.errstate(invalid="ignore"):
             white = metric.whiten(matrix)
@@ -158,11 +173,12 @@ def kronecker_form(
     covariance = read_covariance(cov, n, m)
     rows, columns = read_basis(left, "left", n), read_basis(right, "right", m)
     shapes = {"a": matrix.shape[:-2], "left": rows.shape[:-2], "right": columns.shape[:-2]}
-    common_shape({**shapes, "cov": covariance.batch_shape})
     p, q = rows.shape[-2], columns.shape[-2]
+    check_batch(common_shape({**shapes, "cov": covariance.batch_shape}), p * m)
     if n - p == m - q:
         outcome = run_plan(Plan(n, m, n - p, KNOWN, left=rows, right=columns), matrix, covariance, None, workers)
     else:  # No rank has null spaces of these sizes: test the block for zero.
+        status = covariance.status()
         if isinstance(covariance, KroneckerCovariance):
             covariance = KroneckerCovariance(*covariance.factors(rows, columns))
         else:
@@ -170,5 +186,6 @@ def kronecker_form(
             covariance = DenseCovariance(covariance.project(rows, columns), p, q)
         with np.errstate(invalid="ignore"):
             outcome = run_plan(Plan(p, q, 0, METHODS["lu"]), rows @ matrix @ columns.mT, covariance, None, workers)
+        outcome = outcome._replace(status=first_failure(status, outcome.status))
     settle(outcome, {**CAUSES, Status.SINGULAR: "cov is singular on these bases, so the form does not exist."})
     return plain(outcome.value)

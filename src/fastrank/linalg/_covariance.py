@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fastrank._core import plug_in
+from fastrank._core import decompose, plug_in
 from fastrank._support.arrays import as_array, check_symmetric
-from fastrank._support.batches import Shape, members, run_batched
+from fastrank._support.batches import Shape, first_failure, members, run_batched
 from fastrank._support.checks import check_choice
 from fastrank._support.errors import InputError
 from fastrank._support.limits import MAX_DENSE, check_limit
@@ -31,6 +31,16 @@ class Covariance:
     def operands(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """What a kernel projects itself: (V, None), the row and column factors, or (None, None)."""
         return None, None
+
+    def status(self) -> np.ndarray:
+        """What a kernel would find wrong with each member, for work that does not pass the covariance to one."""
+        status = np.zeros(self.batch_shape)
+        for part in self.operands():
+            if part is not None and part.ndim > 2:
+                stack = np.ascontiguousarray(part).reshape(-1, *part.shape[-2:])
+                found = [decompose.symmetry_status(1, len(one), True, one) for one in stack]
+                status = first_failure(status, np.reshape(found, part.shape[:-2]))
+        return status
 
     def dense(self) -> np.ndarray:
         check_limit(self.n * self.m, MAX_DENSE, "The number of entries whose full covariance is needed")
@@ -93,6 +103,7 @@ class KroneckerCovariance(Covariance):
         return left @ self.rows @ left.mT, right @ self.columns @ right.mT
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        check_limit(left.shape[-2] * right.shape[-2], MAX_DENSE, "The side of the covariance that must be formed")
         rows, columns = self.factors(left, right)
         return kron(columns, rows)
 
@@ -123,7 +134,10 @@ def read_covariance(
                 f"but a {n}x{m} matrix needs ({n}, {n}) and ({m}, {m})."
             )
         return KroneckerCovariance(cov.rows, cov.columns)
-    array, size, places = as_array(cov, name), n * m, None
+    size, places = n * m, None
+    if size > MAX_DENSE:
+        check_limit(size, MAX_DENSE, f"The side of {name}", "Pass a Kronecker.")
+    array = as_array(cov, name)
     half = m * (m + 1) // 2
     if array.shape[-2:] == (size, size):
         if order == "C":
@@ -138,8 +152,6 @@ def read_covariance(
             else ""
         )
         raise InputError(f"{name} has shape {array.shape}, but a {n}x{m} matrix needs ({size}, {size}){vech}.{hint}")
-    if size > MAX_DENSE:
-        check_limit(size, MAX_DENSE, f"The side of {name}", "Pass a Kronecker.")
     if array.ndim == 2:
         check_symmetric(array, name, covariance=True)
     return DenseCovariance(array, n, m, places)

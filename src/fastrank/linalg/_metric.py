@@ -9,6 +9,8 @@ from fastrank._support.batches import run_batched
 from fastrank._support.workers import Workers
 from fastrank.linalg._covariance import Covariance, KroneckerCovariance, symmetrised
 
+_NEGATIVE = 1e-8  # Of the largest eigenvalue: a negative one beyond this is no rounding error.
+
 
 class Metric(NamedTuple):
     rows: np.ndarray
@@ -39,13 +41,26 @@ def whitener(cov: np.ndarray, workers: Workers = 1) -> tuple[np.ndarray, np.ndar
     return white, status
 
 
+def _correlations(cov: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """And the standard deviations."""
+    size = np.sqrt(np.maximum(cov.diagonal(axis1=-2, axis2=-1), 0))
+    unit = np.where(size > 0, size, 1)
+    return cov / unit[..., None, :] / unit[..., None], size
+
+
+def is_indefinite(cov: np.ndarray) -> np.ndarray:
+    """For each member, as `covariance_root` judges it."""
+    with np.errstate(all="ignore"):
+        values = np.linalg.eigvalsh(np.nan_to_num(_correlations(cov)[0], posinf=0, neginf=0))
+    return values[..., 0] < -_NEGATIVE * np.maximum(values[..., -1], 0)
+
+
 def covariance_root(cov: np.ndarray) -> np.ndarray | None:
     """F with F F' = cov, for one covariance that may be singular, or None if it is indefinite."""
-    size = np.sqrt(np.maximum(cov.diagonal(), 0))
-    unit = np.where(size > 0, size, 1)
+    correlations, size = _correlations(cov)
     # The symmetric root of the correlations is continuous in them, and the draws then ignore units.
-    values, vectors = np.linalg.eigh(cov / unit / unit[:, None])
-    if values[0] < -1e-8 * max(values[-1], 0):
+    values, vectors = np.linalg.eigh(correlations)
+    if values[0] < -_NEGATIVE * max(values[-1], 0):
         return None
     return size[:, None] * ((vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))) @ vectors.T)
 

@@ -21,17 +21,21 @@ CAUSES: dict[int, str] = {
     Status.SINGULAR: (
         "The covariance is singular on the null spaces, so the Wald statistic does not exist. Use statistic='crt', "
         "chen_fang() or regularize= (see wald_test()). If it was estimated, there may be too few rows or clusters. "
-        "A matrix that is singular in every sample, such as the covariance of exactly collinear data, has no test."
+        "A matrix that is singular in every sample, such as the covariance of exactly collinear data, has no test. "
+        "A symmetric matrix needs symmetric=True."
     ),
     Status.INDEFINITE: (
-        "The covariance is indefinite on the null spaces: it gives a negative variance. Check how it was computed, and "
+        "The covariance is indefinite: it gives a negative variance. Check how it was computed, and "
         "that it is of the column-stacked matrix."
     ),
     Status.SINGULAR_PIVOT: (
         "method='block_lu' needs a nonsingular leading block of the size of the rank. Reorder the rows and columns, "
         "or use method='lu'."
     ),
-    Status.NOT_SEMIDEFINITE: "method='cholesky' met a negative pivot: the matrix is far from positive semidefinite.",
+    Status.NOT_SEMIDEFINITE: (
+        "method='cholesky' met a negative pivot: the matrix is far from positive semidefinite, or its rank is below "
+        "the one tested. Use method='lu'."
+    ),
     Status.NO_METRIC: "The metric is not positive definite.",
     Status.ASYMMETRIC_MATRIX: "The matrix is not symmetric.",
     Status.NO_VARIANCE: (
@@ -64,10 +68,11 @@ def _costs_and_outputs(head: tuple[Any, ...], starts: int) -> tuple[float, float
     return dense, dense if plan.symmetric else cost, (plan.value_shape, (a, n), (b, m), ())
 
 
-def check_restrictions(plan: Plan) -> None:
+def check_block(plan: Plan) -> None:
     """For a test that forms W."""
     count = (plan.n - plan.rank) * (plan.m - plan.rank)
-    check_limit(count, MAX_DENSE, "The number of restrictions", "A Kronecker covariance allows more.")
+    way_out = "Only a Kronecker covariance, without symmetric=True and with a named statistic, allows more."
+    check_limit(count, MAX_DENSE, "The number of restrictions", way_out)
 
 
 def run_plan(
@@ -82,7 +87,7 @@ def run_plan(
     dense_cost, kronecker_cost, outputs = _costs_and_outputs(plan[:6], plan.starts)
     forms_block = factor is None or plan.symmetric or plan.statistic == BLOCK
     if dense_cost > MAX_DENSE**2 and covariance is not None and forms_block:
-        check_restrictions(plan)
+        check_block(plan)
     rows = columns = None
     if plan.method == CDA:
         assert covariance is not None

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastrank._core.codes import Status
 from fastrank._support.arrays import as_array, as_matrices, check_finite
-from fastrank._support.batches import blank_failures, report_failures
+from fastrank._support.batches import blank_failures, check_batch, report_failures
 from fastrank._support.checks import check_choice, check_nobs, check_positive
 from fastrank._support.errors import InputError
 from fastrank._support.workers import Workers
@@ -118,6 +118,11 @@ class Rule(NamedTuple):
     def spectral(self) -> bool:
         return self.name not in ("none", "noise")
 
+    def with_threshold(self) -> "Rule":
+        """The default threshold for a named rule that has none, so that eigenvalues of order one are left alone."""
+        unbounded = self.name in ("tikhonov", "landweber") and self.threshold == math.inf and self.share is None
+        return self._replace(threshold=_THRESHOLD) if unbounded else self
+
     def apply(self, values: np.ndarray) -> Inversion:
         """For eigenvalues with the largest first. NaN gives NaN."""
         largest = values[..., :1]
@@ -218,6 +223,7 @@ def regularized_inverse(
         The sample size, for a threshold that shrinks with it and for the superconsistent estimator.
     """
     a = as_matrices(a, "a", square=True)
+    check_batch(a.shape[:-2], a.shape[-1] ** 2)
     chosen = read_rule(rule, threshold, None if nobs is None else check_nobs(nobs), "rule")
     if chosen.name == "noise":
         raise InputError("The rule 'noise' randomises a test, and defines no inverse. Pass it to wald_test().")
