@@ -7,7 +7,7 @@ are the paper's, and the errors are standard normal.
 import warnings
 
 import numpy as np
-from pp_figure import run_study
+from _pp_figure import run_study
 
 import fastrank as fr
 

@@ -8,7 +8,7 @@ and the sample size are this script's choice.
 import warnings
 
 import numpy as np
-from pp_figure import run_study
+from _pp_figure import run_study
 
 import fastrank as fr
 

@@ -8,7 +8,7 @@ this is the plug-in principle. Fixed-b tests hold their size better. To save tim
 import warnings
 
 import numpy as np
-from pp_figure import run_study
+from _pp_figure import run_study
 from scipy.signal import lfilter
 
 import fastrank as fr

@@ -31,7 +31,7 @@ def test_the_code_on_a_page_runs_in_order(page, tmp_path, capsys):
     assert capsys.readouterr().out or "fr" in names
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[!_]*.py")), ids=lambda script: script.name)
 def test_an_example_runs(script, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(sys, "argv", [str(script), *["--quick"] * ("--quick" in script.read_text())])
     monkeypatch.syspath_prepend(script.parent)

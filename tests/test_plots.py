@@ -44,6 +44,11 @@ def test_pp_puts_the_rejection_rate_across_and_the_nominal_size_up(ax):
     ax.figure.savefig(io.BytesIO(), dpi=20)  # The first name is no valid formula.
 
 
+def test_pp_draws_each_column_of_a_frame(ax, rng):
+    plots.pp(pd.DataFrame(rng.random((50, 2)), columns=["a", "b"]), ax=ax)
+    assert [line.get_label() for line in ax.lines[:2]] == ["a", "b"]
+
+
 def test_a_plot_makes_its_own_figure_and_leaves_failures_out():
     from matplotlib import pyplot
 

@@ -17,6 +17,7 @@ from fastrank._models.johansen_rolling import JohansenRolling
 from fastrank._support.arrays import as_matrices, check_finite
 from fastrank._support.checks import check_flag, check_integer, check_level
 from fastrank._support.errors import InputError
+from fastrank._support.frames import columns_of
 from fastrank._support.tables import format_value
 from fastrank.linalg import svd
 
@@ -42,7 +43,7 @@ def pp(
     Parameters
     ----------
     pvalues
-        The result of `monte_carlo`, a dict of arrays of p-values by name, or one such array. NaN is left out.
+        The result of `monte_carlo`, a dict or a frame of p-values by name, or one such array. NaN is left out.
     limit
         The largest nominal size shown. 0.2 magnifies the sizes that are used in practice.
     """
@@ -208,7 +209,8 @@ def _as_text(name: Any) -> str:
 def _sorted_pvalues(pvalues: Any) -> dict[Any, np.ndarray]:
     pvalues = pvalues.pvalues if isinstance(pvalues, MonteCarloResult) else pvalues
     curves = {}
-    for name, values in (pvalues if isinstance(pvalues, Mapping) and pvalues else {"": pvalues}).items():
+    for name, values in columns_of(pvalues) or [("", pvalues)]:
+        name = "" if name is None else name
         where = "pvalues" if name == "" else f"pvalues[{name!r}]"
         values = read_pvalues(values, where)
         curves[str(name)] = np.sort(values[~np.isnan(values)])

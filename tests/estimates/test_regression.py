@@ -132,3 +132,12 @@ def test_rows_that_do_not_belong_together_are_refused(frame):
         fr.regression(frame.y1, frame.a.to_numpy()[1:])
     with pytest.raises(fr.InputError, match="pass data="):
         fr.regression("y1", frame.a)
+
+
+def test_a_failed_member_does_not_make_a_batch_look_persistent(rng):
+    y, x = rng.standard_normal((2, 4, 600, 2))
+    y[1, 300] = np.nan
+    y[1, 0], x[1, 0] = 50, 50
+    with pytest.warns(fr.InferenceWarning) as caught:
+        fr.rank_test(fr.regression(y, x, cov=fr.HAC("bartlett", 3)), 0)
+    assert len(caught) == 1

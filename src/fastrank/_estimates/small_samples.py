@@ -42,7 +42,8 @@ def _persistence(fit: Fit) -> float:
     assert v is not None
     with np.errstate(all="ignore"):
         products = np.vecdot(u[..., 1:, :], u[..., :-1, :]) * np.vecdot(v[..., 1:, :], v[..., :-1, :])
-        ratio = np.nansum(products) / np.nansum(np.vecdot(u, u) * np.vecdot(v, v))
+        squares = np.vecdot(u, u) * np.vecdot(v, v)
+        ratio = np.nansum(products.sum(axis=-1)) / np.nansum(squares.sum(axis=-1))  # Without members that hold NaN.
     return float(np.clip(np.nan_to_num(ratio), 0, 0.97))
 
 

@@ -66,7 +66,7 @@ class _Levels(Design):
 def refusal(model: VarModel) -> InputError:
     """The error that names what is wrong with a single model's data."""
     given = [part for part in (model.y, model.exog, model.exog_coint) if part]
-    refuse_missing(Sample({part.argument: part for part in given}, {}, model.rows, (), model.row_labels))
+    refuse_missing(Sample({part.argument: part for part in given}, {}, model.rows, (), model.row_labels, True))
     constant = (model.y.values == model.y.values[0]).all(axis=0)
     if constant.any():
         return InputError(

@@ -12,6 +12,9 @@ from fastrank._support.errors import InputError
 from fastrank._support.frames import indexes_of, select
 from fastrank._support.labels import label_columns, renumber
 
+_DROP = " Pass missing='drop' to drop such rows."
+_FILL = " Pass missing='drop' to trim such rows from the ends. A gap inside a time series must be filled."
+
 
 class Columns(NamedTuple):
     """One data argument."""
@@ -40,6 +43,7 @@ class Sample(NamedTuple):
     nobs: int
     batch_shape: tuple[int, ...]
     row_labels: Any  # The pandas index of the rows kept, or None.
+    time_series: bool = False
 
 
 def read_columns(value: Any, argument: str) -> Columns:
@@ -87,7 +91,7 @@ def read_sample(
     lengths |= {where: len(column) for parts in codes.values() for where, column in parts}
     nobs = _common_length(lengths)
     batch_shape = common_shape({name: part.values.shape[:-2] for name, part in columns.items()})
-    sample = Sample(columns, {}, nobs, batch_shape, _common_index(given | grouped))
+    sample = Sample(columns, {}, nobs, batch_shape, _common_index(given | grouped), time_series)
     if missing == "drop":
         keep = _complete_rows(sample, [column for parts in codes.values() for _, column in parts], time_series)
         if keep is not None:
@@ -95,7 +99,7 @@ def read_sample(
             columns = {name: part._replace(values=part.values[..., keep, :]) for name, part in columns.items()}
             codes = {name: [(where, column[keep]) for where, column in parts] for name, parts in codes.items()}
             rows = None if sample.row_labels is None else sample.row_labels[keep]
-            sample = Sample(columns, {}, len(keep), batch_shape, rows)
+            sample = Sample(columns, {}, len(keep), batch_shape, rows, time_series)
     if screen or missing == "drop":
         refuse_missing(sample)
     for name, parts in codes.items():
@@ -151,7 +155,7 @@ def refuse_missing(sample: Sample, *, only_infinity: bool = False) -> None:
             if bad.any():
                 row, column = map(int, np.unravel_index(bad.argmax(), bad.shape))
                 value = part.values[row, column]
-                way_out = " Pass missing='drop' to drop such rows." if np.isnan(value) else ""
+                way_out = (_FILL if sample.time_series else _DROP) if np.isnan(value) else ""
                 raise InputError(
                     f"{part.argument}: {part.label(column)} holds {describe_value(value)} "
                     f"at {describe_row(sample, row)}.{way_out}"
