@@ -7,7 +7,6 @@ import shlex
 import subprocess
 import sys
 import sysconfig
-from functools import cache
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -28,14 +27,13 @@ def compiler_and_machine() -> tuple[str, str]:
     return "gcc" if "__GNUC__" in macros else "other", machine
 
 
-@cache
-def translate(module: str) -> Path:
-    source = Extension(f"fastrank._core.{module}", [str(CORE / f"{module}.pyx")])
-    return Path(cythonize(source, build_dir=str(GENERATED), quiet=True)[0].sources[0])
+def translate(modules: list[str]) -> dict[str, Path]:
+    sources = [Extension(f"fastrank._core.{module}", [str(CORE / f"{module}.pyx")]) for module in modules]
+    translated = cythonize(sources, build_dir=str(GENERATED), nthreads=os.cpu_count(), quiet=True)
+    return {module.name.rpartition(".")[2]: Path(module.sources[0]) for module in translated}
 
 
-def extension(module: str, build: str, flags: list[str]) -> Extension:
-    translated = translate(module)
+def extension(translated: Path, module: str, build: str, flags: list[str]) -> Extension:
     # setuptools names an object file after its source, so each build needs a source of its own.
     wrapper = translated.with_name(f"{module}_{build}.c")
     if not wrapper.exists():
@@ -51,10 +49,13 @@ def extension(module: str, build: str, flags: list[str]) -> Extension:
     )
 
 
-setup(
-    package_dir={"": "src"},
-    packages=find_packages("src"),
-    package_data={"": ["py.typed", "*.pyi", "*.csv", "*.json", "*.npz"]},
-    ext_modules=[extension(*entry) for entry in LISTING["extensions"](*compiler_and_machine())],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
-)
+if __name__ == "__main__":  # Cython's worker processes import this file again on some systems.
+    entries = LISTING["extensions"](*compiler_and_machine())
+    c_files = translate(sorted({module for module, _, _ in entries}))
+    setup(
+        package_dir={"": "src"},
+        packages=find_packages("src"),
+        package_data={"": ["py.typed", "*.pyi", "*.csv", "*.json", "*.npz"]},
+        ext_modules=[extension(c_files[entry[0]], *entry) for entry in entries],
+        options={"build_ext": {"parallel": os.cpu_count()}, "bdist_wheel": {"py_limited_api": "cp311"}},
+    )

@@ -6,7 +6,7 @@ KERNEL_TESTS ?= tests/test_smoke.py tests/core tests/linalg tests/distributions 
 	tests/models tests/jit/test_agreement.py
 
 .PHONY: wheel sanitize check-oldest check-pythons check-git check-clang check-no-vectors check-widths check-aarch64 \
-	check-setuptools
+	check-setuptools check-large
 
 # $(call try_install,PYTHON,REQUIREMENTS,MORE TESTS): in an empty environment, outside the checkout.
 define try_install
@@ -50,6 +50,9 @@ sanitize: $(VENV)/.ready
 	CC=gcc LDFLAGS="$(SANITIZERS)" FASTRANK_CFLAGS="$(QUICKLY) -g1 -fno-wrapv $(SANITIZERS)" $(NATIVE) $(VARIANT)
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" PYTHONMALLOC=malloc \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 $(TEST_VARIANT) --capture=sys $(KERNEL_TESTS)
+
+check-large: $(VENV)/.installed
+	FASTRANK_LARGE=1 $(BIN)/python -m pytest -q tests/test_large.py
 
 check-setuptools: $(VENV)/.ready
 	$(BIN)/python $(INSTALL) --upgrade setuptools

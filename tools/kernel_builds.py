@@ -18,6 +18,7 @@ ONE_LANE_MODULES = {"c_api"}
 
 GNU_FLAGS = [
     "-O3",
+    "-g0",  # setuptools asks for debugging information, which is slow to write for so much inlined code.
     "-ffp-contract=fast",
     "-fno-math-errno",
     "-fno-tree-vectorize",  # The lanes are explicit, and loops of four steps only lose by a vector prologue.

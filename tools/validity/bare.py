@@ -1,7 +1,8 @@
 """A matrix and its covariance.
 
 The estimate is normal around a 4x3 matrix of rank 1 (4x4 if symmetric), with a covariance that is not a Kronecker
-product. Its singular value is 100 standard errors, or 10 where the table says so.
+product. Its singular value is 100 standard errors, unless the table gives another. All its entries are equal, which
+is the worst case for the methods that pivot.
 """
 
 from functools import partial
@@ -39,6 +40,9 @@ DESIGNS = [
     *(design("method", name) for name in ("svd", "lu", "qr", "block_lu", "cda")),
     *(design("statistic", name, True) for name in ("wald", "lr", "max", "crt", "t")),
     *(design("method", name, True) for name in ("lu", "eig", "cholesky")),
+    Design(
+        "rank_test, lu", "general, 10,000 standard errors", None, partial(asymptotic, strength=1e4, method="lu"), 20_000
+    ),
     Design("rank_test, wald", "general, 10 standard errors", None, partial(asymptotic, strength=10), 20_000),
     Design("bootstrap_test", "general", None, partial(bootstrap, strength=100), 4000),
     Design("bootstrap_test", "general, 10 standard errors", None, partial(bootstrap, strength=10), 4000),

@@ -1,5 +1,15 @@
 # Cholesky factors: plain, to whiten and to solve, and pivoted, to reveal the rank.
 
+cdef inline mask exactly_symmetric(const real* a, Py_ssize_t n) noexcept nogil:
+    """False also where an entry is not finite, as infinity less itself is NaN."""
+    cdef word differences = splat_word(0)
+    cdef Py_ssize_t i, j
+    for i in range(n):
+        for j in range(i + 1):
+            differences = differences | bits_of(a[i * n + j] - a[j * n + i])
+    return equal(from_bits(differences), splat(0))
+
+
 cdef real check_symmetric(const real* a, Py_ssize_t n, bint covariance, real* work) noexcept nogil:
     """The status of a matrix that should be finite and symmetric. work: n.
 
@@ -11,11 +21,12 @@ cdef real check_symmetric(const real* a, Py_ssize_t n, bint covariance, real* wo
     for i in range(n if covariance else n * n):
         top = larger(magnitude(a[i * (n + 1) if covariance else i]), top)
     for i in range(n):
-        work[i] = root(larger(a[i * (n + 1)], top * 1e-18) if covariance else top) * 1e-3
         lowest = smaller(a[i * (n + 1)], lowest)
-    for i in range(n):
-        for j in range(i + 1):
-            close = close & at_least(work[i] * work[j], magnitude(a[i * n + j] - a[j * n + i]))
+    if any_of(~exactly_symmetric(a, n)):
+        for i in range(n):
+            work[i] = root(larger(a[i * (n + 1)], top * 1e-18) if covariance else top) * 1e-3
+            for j in range(i + 1):
+                close = close & at_least(work[i] * work[j], magnitude(a[i * n + j] - a[j * n + i]))
     if any_of(~close | ~is_finite(top)):  # NaN and infinity end up here too.
         status = flag(status, ~all_finite(a, n * n), NOT_FINITE)
         status = flag(status, ~close, ASYMMETRIC if covariance else ASYMMETRIC_MATRIX)

@@ -140,6 +140,37 @@ cdef inline void product(
         product_strip(out + i * p.out_row, a + i * step, b, p, shared, 1, columns)
 
 
+cdef inline void short_strip(
+    real* out, const real* a, const real* b, const Product* p, int rows, int inner, Py_ssize_t columns
+) noexcept nogil:
+    cdef real factors[8]
+    cdef real column[4]
+    cdef real total
+    cdef Py_ssize_t i, j, k, b_step = p.b_step, b_column = p.b_column, out_row = p.out_row
+    for i in range(rows):
+        for k in range(inner):
+            factors[i * inner + k] = a[i * p.a_row + k * p.a_step]
+    for j in range(columns):
+        for k in range(inner):
+            column[k] = b[k * b_step + j * b_column]
+        for i in range(rows):
+            total = factors[i * inner] * column[0]
+            for k in range(1, inner):
+                total = total + factors[i * inner + k] * column[k]
+            out[i * out_row + j] = total
+
+
+cdef inline void short_product(
+    real* out, const real* a, const real* b, const Product* p, int inner, Py_ssize_t rows, Py_ssize_t columns
+) noexcept nogil:
+    """Sums of a few terms end before a tile pays. Here the left factors stay in registers instead."""
+    cdef Py_ssize_t i
+    for i in range(0, rows - 1, 2):
+        short_strip(out + i * p.out_row, a + i * p.a_row, b, p, 2, inner, columns)
+    if rows % 2:
+        short_strip(out + (rows - 1) * p.out_row, a + (rows - 1) * p.a_row, b, p, 1, inner, columns)
+
+
 cdef inline bint large_product(
     real* out, const double* a, const real* b, Py_ssize_t rows, Py_ssize_t columns, const Product* p
 ) noexcept nogil:
@@ -153,7 +184,14 @@ cdef void multiply(
     real* out, const real* a, const real* b, Py_ssize_t rows, Py_ssize_t columns, Product p
 ) noexcept nogil:
     """The strided product that `p` describes."""
-    if not large_product(out, <const double*>a, b, rows, columns, &p):
+    cdef Py_ssize_t terms = p.inner if p.mode == ASSIGN and rows <= columns + 4 else 0
+    if terms == 4:
+        short_product(out, a, b, &p, 4, rows, columns)
+    elif terms == 3:
+        short_product(out, a, b, &p, 3, rows, columns)
+    elif terms == 2:
+        short_product(out, a, b, &p, 2, rows, columns)
+    elif not large_product(out, <const double*>a, b, rows, columns, &p):
         product(out, <const double*>a, b, &p, False, rows, columns)
 
 

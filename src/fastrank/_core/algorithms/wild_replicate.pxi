@@ -95,59 +95,87 @@ cdef inline void project_regressors(
     multiply_shared(v, r.basis + (start + 1) * r.k - r.m, right, rows, b, Product(b, r.k, 1, 1, r.m, r.m, ASSIGN))
 
 
-cdef inline void residual_tile(
-    real* u, const Replicate* r, const Bases* bases, const real* fitted, Py_ssize_t start, Py_ssize_t first,
-    int rows, int columns,
-) noexcept nogil:
-    """Columns `first` on of (w E - Z D) N, held in registers throughout. `fitted` is D N."""
+cdef struct Rows:
+    # Consecutive rows of the data, of the multipliers and of the projected residuals.
+    const double* residuals
+    const double* basis
+    const real* multipliers
+    real* projected
+    Py_ssize_t n, k, a
+
+
+cdef inline void residual_tile(Rows* at, const real* left, const real* fitted, int rows, int columns) noexcept nogil:
+    """Columns of (w E - Z D) N, held in registers throughout, from those of N and of D N. It then moves on."""
     cdef real sums[12]
-    cdef Py_ssize_t n = r.n, k = r.k, a = bases.a, t, i, j
-    cdef const double* residuals = r.residuals + start * n
-    cdef const double* basis = r.basis + start * k
-    cdef const real* left = bases.left + first * n
-    fill(sums, rows * columns, 0)
-    for j in range(n):
+    cdef Py_ssize_t n = at.n, k = at.k, a = at.a, t, i, j
+    for t in range(rows):
+        for i in range(columns):
+            sums[t * columns + i] = splat(at.residuals[t * n]) * left[i * n]
+    for j in range(1, n):
         for t in range(rows):
             for i in range(columns):
-                sums[t * columns + i] += splat(residuals[t * n + j]) * left[i * n + j]
+                sums[t * columns + i] += splat(at.residuals[t * n + j]) * left[i * n + j]
     for t in range(rows):
-        rescale(sums + t * columns, columns, r.multipliers[start + t])
+        rescale(sums + t * columns, columns, at.multipliers[t])
     for j in range(k):
         for t in range(rows):
             for i in range(columns):
-                sums[t * columns + i] -= splat(basis[t * k + j]) * fitted[j * a + first + i]
+                sums[t * columns + i] -= splat(at.basis[t * k + j]) * fitted[j * a + i]
     for t in range(rows):
-        copy(u + t * a + first, sums + t * columns, columns)
+        copy(at.projected + t * a, sums + t * columns, columns)
+    at.residuals += rows * n
+    at.basis += rows * k
+    at.multipliers += rows
+    at.projected += rows * a
 
 
 cdef inline void residual_strip(
-    real* u, const Replicate* r, const Bases* bases, const real* fitted, Py_ssize_t start, int rows
+    Rows at, const real* left, const real* fitted, Py_ssize_t rows, int columns
+) noexcept nogil:
+    cdef Py_ssize_t _
+    for _ in range(rows // 5):
+        residual_tile(&at, left, fitted, 5, columns)
+    for _ in range(rows % 5):
+        residual_tile(&at, left, fitted, 1, columns)
+
+
+cdef inline void residual_strips(
+    Rows at, const real* left, const real* fitted, Py_ssize_t rows, Py_ssize_t n, Py_ssize_t k, Py_ssize_t a
 ) noexcept nogil:
     cdef Py_ssize_t first
-    for first in range(0, bases.a - 1, 2):
-        residual_tile(u, r, bases, fitted, start, first, rows, 2)
-    if bases.a % 2:
-        residual_tile(u, r, bases, fitted, start, bases.a - 1, rows, 1)
+    at.n, at.k, at.a = n, k, a
+    for first in range(0, a - 1, 2):
+        residual_strip(at, left + first * n, fitted + first, rows, 2)
+        at.projected += 2
+    if a % 2:
+        residual_strip(at, left + (a - 1) * n, fitted + a - 1, rows, 1)
 
 
 cdef void replicate_residuals(
     real* u, const Replicate* r, const Bases* bases, const real* fitted, Py_ssize_t start, Py_ssize_t rows
 ) noexcept nogil:
-    cdef Py_ssize_t t
-    for t in range(0, rows - 4, 5):
-        residual_strip(u + t * bases.a, r, bases, fitted, start + t, 5)
-    for t in range(rows - rows % 5, rows):
-        residual_strip(u + t * bases.a, r, bases, fitted, start + t, 1)
+    """Constant sizes pay for small square systems whose only control is the constant."""
+    cdef Py_ssize_t n = r.n, k = r.k, a = bases.a
+    cdef Rows at = Rows(r.residuals + start * n, r.basis + start * k, r.multipliers + start, u, n, k, a)
+    if k == n + 1 and n == 4 and a == 2:
+        residual_strips(at, bases.left, fitted, rows, 4, 5, 2)
+    elif k == n + 1 and n == 3 and a == 2:
+        residual_strips(at, bases.left, fitted, rows, 3, 4, 2)
+    elif k == n + 1 and n == 2 and a == 1:
+        residual_strips(at, bases.left, fitted, rows, 2, 3, 1)
+    else:
+        residual_strips(at, bases.left, fitted, rows, n, k, a)
 
 
 cdef inline void small_block_tile(
-    real* out, const real* u, const double* x, const real* right, const Replicate* r, Py_ssize_t rows, int a, int b
+    real* out, const real* u, const double* x, const real* right, const Replicate* r, Py_ssize_t rows, Py_ssize_t m,
+    int a, int b,
 ) noexcept nogil:
     cdef real sums[9]
     cdef real u_squares[3]
     cdef real v_squares[3]
     cdef real v[2]
-    cdef Py_ssize_t m = r.m, k = r.k, t, i, j
+    cdef Py_ssize_t k = r.k, t, i, j
     copy(sums, out, triangle(a) * triangle(b))
     for t in range(rows):
         fill(v, b, 0)
@@ -169,13 +197,15 @@ cdef void add_small_block(
     """`project_regressors` and `add_score_moments` in one, for a block up to 2 x 2, whose sums fit in registers."""
     cdef const double* x = r.basis + (start + 1) * r.k - r.m
     if bases.a == 1 and bases.b == 1:
-        small_block_tile(sums, u, x, right, r, rows, 1, 1)
+        small_block_tile(sums, u, x, right, r, rows, r.m, 1, 1)
     elif bases.a == 1:
-        small_block_tile(sums, u, x, right, r, rows, 1, 2)
+        small_block_tile(sums, u, x, right, r, rows, r.m, 1, 2)
     elif bases.b == 1:
-        small_block_tile(sums, u, x, right, r, rows, 2, 1)
+        small_block_tile(sums, u, x, right, r, rows, r.m, 2, 1)
+    elif r.m == 4:
+        small_block_tile(sums, u, x, right, r, rows, 4, 2, 2)
     else:
-        small_block_tile(sums, u, x, right, r, rows, 2, 2)
+        small_block_tile(sums, u, x, right, r, rows, r.m, 2, 2)
 
 
 cdef void independent_covariance(
