@@ -9,9 +9,10 @@ import twins
 from numpy.testing import assert_allclose
 
 import fastrank as fr
-from fastrank._core.codes import RSD, Plan
+from fastrank._core import plug_in
+from fastrank._core.codes import RSD, Plan, RandomSource
 from fastrank._estimates import wild
-from fastrank._support.resampling import read_multipliers
+from fastrank._support.resampling import draw_key, read_multipliers
 
 T = 420
 ROW = np.arange(T)
@@ -142,3 +143,13 @@ def test_doubtful_schemes_are_named(data):
         fr.bootstrap_test(fr.regression(y, x, cov=fr.HAC(bandwidth=T)), 1)
     with pytest.raises(fr.InputError, match=r"needs \(replicates, 20\): one for each cluster"):
         fr.bootstrap_test(fr.regression(y, x, cov=fr.Cluster(CLUSTER)), 1, multipliers=np.ones((3, T)))
+
+
+@pytest.mark.parametrize("constant", [True, False])
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 2), (3, 3), (4, 4), (5, 2), (2, 5)])
+def test_drawn_signs_give_what_the_same_signs_give_as_an_array(build, rng, n, m, constant):
+    estimate = fr.regression(rng.standard_normal((303, n)), 1 + rng.standard_normal((303, m)), constant=constant)
+    signs, rank = np.empty((11, 303)), min(n, m) // 2
+    plug_in.multipliers(11, RandomSource(draw_key(5)), 303, signs)
+    drawn = fr.bootstrap_test(estimate, rank, n_resamples=11, rng=5).draws
+    np.testing.assert_allclose(drawn, fr.bootstrap_test(estimate, rank, multipliers=signs).draws, rtol=1e-9)

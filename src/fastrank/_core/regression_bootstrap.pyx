@@ -80,6 +80,7 @@ def wild(Py_ssize_t count, plan, source, scheme, centre, x_root, x_factor, value
         raise ValueError("a kernel got the wrong number of multipliers")
     r.x_root = broadcast(owner, x_root, m * m)
     cdef Resampling resampling = resampling_of(source, count, draws)
+    r.signs = scheme.constant and resampling.kind == RADEMACHER
     cdef Batch value_out = batch_of(values, count, value_size(&test), True)
     cdef const double* mean = doubles(centre, n * m)
     cdef real* drawn = r.multipliers if r.copies == NULL else reserve(owner, draws) if draws else NULL

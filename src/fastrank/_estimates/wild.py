@@ -34,6 +34,7 @@ class Scheme(NamedTuple):
     draws: int  # Multipliers a replicate, or 0 where only their sums over a row's copies are drawn.
     basis: np.ndarray
     residuals: np.ndarray
+    constant: bool = False  # The first column of the basis is.
     unit_of: np.ndarray | None = None
     copies: np.ndarray | None = None
     unit_shifts: np.ndarray | None = None
@@ -108,6 +109,7 @@ def _by_row(fit: Fit, estimator: Estimator, units: Units, effects: FixedEffects 
     return Scheme(
         *(layout, not isinstance(estimator, Homoskedastic), rows, units.count if copies is None else rows, draws),
         *_whole(fit),
+        constant=fit.design.constant and fit.design.roots is None,
         unit_of=units.of_row,
         copies=copies,
         effects=None if effects is None else _effect_operands(effects),

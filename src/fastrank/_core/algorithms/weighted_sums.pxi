@@ -61,3 +61,44 @@ cdef void weighted_crossing(real* out, const real* weights, Crossing whole) noex
             else:
                 crossing_strip(out + i * c.q, weights + start, c.a + i, &c, 1)
             i += rows
+
+
+cdef inline void signed_tile(
+    real* out, const real* signs, const double* b, const Crossing* c, int rows, int columns
+) noexcept nogil:
+    cdef real sums[10]
+    cdef real flipped
+    cdef const double* a = c.a
+    cdef Py_ssize_t t, i, j
+    fill(sums, rows * columns, 0)
+    for t in range(c.nobs):
+        for j in range(columns):
+            flipped = times_sign(splat(b[j]), signs[t])
+            sums[j] += flipped
+            for i in range(1, rows):
+                sums[i * columns + j] += splat(a[i]) * flipped
+        a += rows
+        b += c.q
+    rescale(sums, columns, splat(c.a[0]))
+    for i in range(rows):
+        copy(out + i * c.q, sums + i * columns, columns)
+
+
+cdef inline void signed_strip(real* out, const real* signs, const Crossing* c, int rows) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(0, c.q - 1, 2):
+        signed_tile(out + j, signs, c.b + j, c, rows, 2)
+    if c.q % 2:
+        signed_tile(out + c.q - 1, signs, c.b + c.q - 1, c, rows, 1)
+
+
+cdef void signed_crossing(real* out, const real* signs, Crossing c) noexcept nogil:
+    """The same, for weights of 1 or -1 and a constant first column of a. In a narrow a, that saves many products."""
+    if c.p == 5:
+        signed_strip(out, signs, &c, 5)
+    elif c.p == 4:
+        signed_strip(out, signs, &c, 4)
+    elif c.p == 3:
+        signed_strip(out, signs, &c, 3)
+    else:
+        weighted_crossing(out, signs, c)

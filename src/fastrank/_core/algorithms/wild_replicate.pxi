@@ -13,6 +13,7 @@ cdef enum:  # As in _estimates/wild.py.
 cdef struct Replicate:
     int layout
     bint robust, serial_fit  # The covariance is not homoskedastic; it is West's.
+    bint signs  # The multipliers are 1 or -1, and the first column of Z is constant.
     Py_ssize_t items, units, k, n, m  # Rows or cells, and multipliers.
     const double* basis  # Z, rows x k; or X'Z in each cell.
     const double* residuals  # E, rows x n; or X'E in each cell.
@@ -74,7 +75,10 @@ cdef void move(Replicate* r, bint new_squares) noexcept nogil:
     elif r.layout == STORED:
         move_stored(r)
     else:
-        weighted_crossing(r.shift, r.multipliers, Crossing(r.basis, r.residuals, r.k, r.n, r.items))
+        if r.signs:
+            signed_crossing(r.shift, r.multipliers, Crossing(r.basis, r.residuals, r.k, r.n, r.items))
+        else:
+            weighted_crossing(r.shift, r.multipliers, Crossing(r.basis, r.residuals, r.k, r.n, r.items))
         if new_squares:
             for t in range(r.items):
                 r.multipliers[r.items + t] = r.multipliers[t] * r.multipliers[t]
