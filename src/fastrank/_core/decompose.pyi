@@ -31,5 +31,5 @@ def whiteners(count: int, n: int, a: Array, out: Array, status: Array, /) -> Non
 def symmetry_status(count: int, n: int, covariance: bool, a: Array, /) -> int:
     """The `Status` of one matrix that should be finite and symmetric."""
 
-def finite(count: int, values: Array, /) -> bool:
-    """Whether all `count` values are finite."""
+def finite(count: int, size: int, values: Array, /) -> bool:
+    """Whether all `size` values are finite. `count` only chooses the build."""

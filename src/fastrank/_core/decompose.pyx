@@ -184,12 +184,12 @@ def symmetry_status(Py_ssize_t count, Py_ssize_t n, bint covariance, matrix):
     return <int>get_lane(check_symmetric(<real*>doubles(matrix, n * n), n, covariance, reserve(owner, n)), 0)
 
 
-def finite(Py_ssize_t count, values):
-    cdef const double* data = doubles(values, count)
+def finite(Py_ssize_t count, Py_ssize_t size, values):
+    cdef const double* data = doubles(values, size)
     cdef mask good
     cdef Py_ssize_t i
     with nogil:
-        good = all_finite(<const real*>data, count // LANES)
-        for i in range(count - count % LANES, count):
+        good = all_finite(<const real*>data, size // LANES)
+        for i in range(size - size % LANES, size):
             good = good & is_finite(splat(data[i]))
     return not any_of(~good)

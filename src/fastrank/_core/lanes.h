@@ -102,18 +102,34 @@ LANEWISE int any_of(mask x) {
 #endif
 }
 
-/* Lane l of out[i] becomes sources[l][i], for i < size. */
-static inline void interleave(real *out, const double *const *sources, ptrdiff_t size) {
+#ifdef __AVX2__
+LANEWISE __m256d two_pairs(const double *low, const double *high) {
+    return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(low)), _mm_loadu_pd(high), 1);
+}
+#endif
+
+#if LANES == 8 && defined(__AVX512F__)
+/* Entries i and i + 1 of every second source. */
+LANEWISE __m512d four_pairs(const double *const *sources, ptrdiff_t i) {
+    __m512d low = _mm512_castpd256_pd512(two_pairs(sources[0] + i, sources[2] + i));
+    return _mm512_insertf64x4(low, two_pairs(sources[4] + i, sources[6] + i), 1);
+}
+#endif
+
+/* Lane l of out[i] becomes sources[l][i], for i < size. Vectors are stored whole, as a load stalls on two halves. */
+LANEWISE void interleave(real *out, const double *const *sources, ptrdiff_t size) {
     ptrdiff_t i = 0;
-#if defined(__AVX2__) && LANES % 4 == 0
-    for (int l = 0; l < LANES; l += 4) {
-        const double *a = sources[l], *b = sources[l + 1], *c = sources[l + 2], *d = sources[l + 3];
-        for (i = 0; i + 2 <= size; i += 2) {
-            __m256d even = _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(a + i)), _mm_loadu_pd(c + i), 1);
-            __m256d odd = _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(b + i)), _mm_loadu_pd(d + i), 1);
-            _mm256_storeu_pd((double *)(out + i) + l, _mm256_unpacklo_pd(even, odd));
-            _mm256_storeu_pd((double *)(out + i + 1) + l, _mm256_unpackhi_pd(even, odd));
-        }
+#if LANES == 8 && defined(__AVX512F__)
+    for (; i + 2 <= size; i += 2) {
+        __m512d even = four_pairs(sources, i), odd = four_pairs(sources + 1, i);
+        out[i] = _mm512_unpacklo_pd(even, odd);
+        out[i + 1] = _mm512_unpackhi_pd(even, odd);
+    }
+#elif LANES == 4 && defined(__AVX2__)
+    for (; i + 2 <= size; i += 2) {
+        __m256d even = two_pairs(sources[0] + i, sources[2] + i), odd = two_pairs(sources[1] + i, sources[3] + i);
+        out[i] = _mm256_unpacklo_pd(even, odd);
+        out[i + 1] = _mm256_unpackhi_pd(even, odd);
     }
 #endif
     for (; i < size; i++)

@@ -58,7 +58,9 @@ class Design(NamedTuple):
 
     def first_row(self) -> np.ndarray:
         """Of the parts, as given."""
-        rows = [np.broadcast_to(part.values[..., 0, :], (*self.batch_shape, part.width)) for part in self.parts]
+        rows = [part.values[..., 0, :] for part in self.parts]
+        if self.batch_shape:
+            rows = [np.broadcast_to(row, (*self.batch_shape, row.shape[-1])) for row in rows]
         return np.concatenate(rows, axis=-1)
 
     def suits_kernels(self) -> bool:

@@ -11,6 +11,7 @@ from fastrank._support.frames import column_values, columns_of, is_absent, is_pa
 from fastrank._support.limits import MAX_NUMBERS, MAX_SIDE, check_limit
 
 _DOUBLE = np.dtype(np.float64)
+_SHORT = 4096  # Fewer numbers go to the one-lane build: a burst of AVX-512 slows some CPUs for the whole call.
 _NOT_NUMBERS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations", "c": "complex numbers"}
 
 Names = tuple[str, ...]
@@ -88,7 +89,7 @@ def all_finite(array: np.ndarray) -> bool:
     if array.flags.f_contiguous:
         array = array.T
     if array.flags.c_contiguous and array.flags.aligned:
-        return decompose.finite(array.size, array)
+        return decompose.finite(1 + array.size // _SHORT, array.size, array)
     return bool(np.isfinite(array).all())
 
 
