@@ -11,6 +11,22 @@ _Piece: TypeAlias = tuple[Sequence[Array], bool, Array | None]
 def moments(nobs: int, count: int, piece: _Piece, totals: Array, /) -> None:
     """Add D'D to `totals`."""
 
+def mapped_rows(
+    nobs: int,
+    count: int,
+    piece: _Piece,
+    start: int,
+    stop: int,
+    a: int,
+    b: int,
+    to_u: Array,
+    to_v: Array,
+    u: Array,
+    v: Array,
+    /,
+) -> None:
+    """Rows `start` to `stop` of u = D to_u and v = D to_v."""
+
 def score_moments(
     nobs: int,
     count: int,

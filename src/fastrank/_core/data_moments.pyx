@@ -34,6 +34,50 @@ def moments(Py_ssize_t nobs, Py_ssize_t count, piece, totals):
             out += width * width
 
 
+cdef void spread_member(real* out, const Batch* batch, Py_ssize_t member) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(batch.size):
+        out[i] = splat(batch.data[member * batch.stride + i])
+
+
+cdef inline void store_rows(double* out, const real* values, Py_ssize_t rows, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t t, i
+    for i in range(width):
+        for t in range(rows):
+            out[t * width + i] = (<const double*>(values + t // LANES * width + i))[t % LANES]
+
+
+def mapped_rows(
+    Py_ssize_t nobs, Py_ssize_t count, piece, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t a, Py_ssize_t b,
+    to_u, to_v, us, vs,
+):
+    if not 0 <= start < stop <= nobs:
+        raise ValueError("a kernel got rows outside the data")
+    cdef list owner = []
+    cdef Data data
+    open_data(&data, owner, piece, count, nobs)
+    cdef Py_ssize_t width = data.width, member, place, rows
+    cdef Batch u_in = batch_of(to_u, count, width * a), v_in = batch_of(to_v, count, width * b)
+    cdef double* u = doubles(us, count * (stop - start) * a, True)
+    cdef double* v = doubles(vs, count * (stop - start) * b, True)
+    cdef real* maps = reserve(owner, (width + PANEL) * (a + b))
+    cdef real* mapped = maps + width * (a + b)
+    data.nobs = stop
+    with nogil:
+        for member in range(count):
+            start_member(&data, member)
+            spread_member(maps, &u_in, member)
+            spread_member(maps + width * a, &v_in, member)
+            for place in range((stop - start + PANEL * LANES - 1) // (PANEL * LANES)):
+                rows = read_panel(&data, member, start + place * PANEL * LANES)
+                times(mapped, data.panel, maps, groups(rows), width, a)
+                store_rows(u, mapped, rows, a)
+                times(mapped, data.panel, maps + width * a, groups(rows), width, b)
+                store_rows(v, mapped, rows, b)
+                u += rows * a
+                v += rows * b
+
+
 def score_moments(
     Py_ssize_t nobs, Py_ssize_t count, piece, shrinkage, Py_ssize_t a, Py_ssize_t b, to_u, to_v, totals
 ):
@@ -51,10 +95,8 @@ def score_moments(
     with nogil:
         for member in range(count):
             start_member(&data, member)
-            for i in range(width * a):
-                maps[i] = splat(u_in.data[member * u_in.stride + i])
-            for i in range(width * b):
-                maps[width * a + i] = splat(v_in.data[member * v_in.stride + i])
+            spread_member(maps, &u_in, member)
+            spread_member(maps + width * a, &v_in, member)
             fill(sums, size, 0)
             for place in range(panels(&data)):
                 rows = read_panel(&data, member, place * PANEL * LANES)

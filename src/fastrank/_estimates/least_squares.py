@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrank._core import data_moments
-from fastrank._support.batches import Shape, member_of
+from fastrank._support.batches import Shape, common_shape, for_each_member, member_of
 from fastrank._support.interrupts import LONG_CALL, run_interruptibly
 from fastrank._support.sample import Columns
 from fastrank.linalg._metric import whitener
@@ -41,11 +41,13 @@ class Design(NamedTuple):
     def width(self) -> int:
         return self.constant + sum(part.width for part in self.parts)
 
-    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+    def _stretches(self) -> list[slice]:
         size = max(_NUMBERS_PER_BLOCK // (self.width * max(math.prod(self.batch_shape), 1)), 4 * self.width, 32)
-        for start in range(0, self.nobs, size):
-            rows = slice(start, min(start + size, self.nobs))
-            block, place = np.ones((*self.batch_shape, rows.stop - start, self.width)), int(self.constant)
+        return [slice(start, min(start + size, self.nobs)) for start in range(0, self.nobs, size)]
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows in self._stretches():
+            block, place = np.ones((*self.batch_shape, rows.stop - rows.start, self.width)), int(self.constant)
             for part in self.parts:
                 origin = part.values[..., :1, :] if self.constant or self.effects else 0.0
                 np.subtract(part.values[..., rows, :], origin, out=block[..., place : place + part.width])
@@ -67,12 +69,30 @@ class Design(NamedTuple):
         usable = all(p.values.size and p.values.flags.aligned and p.values.dtype == np.float64 for p in self.parts)
         return usable and self.width <= _WIDEST_PANEL and not self.effects
 
-    def accumulate(self, kernel: Callable[..., None], batch: Shape, side: int, *operands: Any) -> np.ndarray:
-        """The square matrix that a kernel sums over the rows, for each member of `batch`."""
+    def _piece(self, batch: Shape) -> tuple[list[np.ndarray], bool, np.ndarray | None]:
+        """As the kernels take it."""
         arrays = [part.values for part in self.parts]
         arrays = [array if array.ndim == 2 else np.broadcast_to(array, batch + array.shape[-2:]) for array in arrays]
+        return arrays, self.constant, self.roots
+
+    def times(self, to_u: np.ndarray, to_v: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """Each of the `blocks` times two (..., width, columns) matrices."""
+        if not self.suits_kernels():
+            yield from ((rows, block @ to_u, block @ to_v) for rows, block in self.blocks())
+            return
+        batch = common_shape({"data": self.batch_shape, "u": to_u.shape[:-2], "v": to_v.shape[:-2]})
+        head, sides = (self.nobs, math.prod(batch), self._piece(batch)), (to_u.shape[-1], to_v.shape[-1])
+        maps = for_each_member(to_u, batch), for_each_member(to_v, batch)
+        for rows in self._stretches():
+            u, v = (np.empty((*batch, rows.stop - rows.start, side)) for side in sides)
+            if u.size:
+                data_moments.mapped_rows(*head, rows.start, rows.stop, *sides, *maps, u, v)
+            yield rows, u, v
+
+    def accumulate(self, kernel: Callable[..., None], batch: Shape, side: int, *operands: Any) -> np.ndarray:
+        """The square matrix that a kernel sums over the rows, for each member of `batch`."""
         count, totals = math.prod(batch), np.zeros((*batch, side, side))
-        job = partial(kernel, self.nobs, count, (arrays, self.constant, self.roots), *operands, totals)
+        job = partial(kernel, self.nobs, count, self._piece(batch), *operands, totals)
         run_interruptibly(job) if count * self.nobs * (self.width**2 + side**2) > LONG_CALL else job()
         return totals
 

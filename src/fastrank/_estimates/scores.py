@@ -12,7 +12,7 @@ import numpy as np
 from fastrank._core import data_moments
 from fastrank._core.codes import Status
 from fastrank._estimates.least_squares import Design
-from fastrank._support.batches import Shape
+from fastrank._support.batches import Shape, for_each_member
 from fastrank._support.errors import InputError
 from fastrank._support.labels import renumber
 from fastrank.linalg._covariance import Covariance
@@ -36,12 +36,9 @@ class Scores(NamedTuple):
     def formed(self) -> np.ndarray:
         if self.v is None:
             return self.u
-        product = self.v[..., :, None] * self.u[..., None, :]
-        return product.reshape(*product.shape[:-2], self.v.shape[-1] * self.u.shape[-1])
-
-
-def _for_each_member(matrix: np.ndarray, batch: Shape) -> np.ndarray:
-    return np.ascontiguousarray(np.broadcast_to(matrix, batch + matrix.shape[-2:]))
+        # With the rows innermost, NumPy's loop is long enough to be fast.
+        product = np.multiply(self.v.mT[..., :, None, :], self.u.mT[..., None, :, :], order="C")
+        return product.reshape(*product.shape[:-3], self.v.shape[-1] * self.u.shape[-1], product.shape[-1]).mT
 
 
 class LinearScores:
@@ -52,8 +49,7 @@ class LinearScores:
         self.to_u, self.to_v = to_residuals @ left.mT, to_v
 
     def __iter__(self) -> Iterator[Scores]:
-        for rows, block in self.design.blocks():
-            yield Scores(rows, block @ self.to_u, block @ self.to_v)
+        return map(Scores._make, self.design.times(self.to_u, self.to_v))
 
     def suits_kernels(self) -> bool:
         return self.design.suits_kernels() and self.to_u.shape[-1] * self.to_v.shape[-1] <= _MOST_COMPILED_SCORES
@@ -62,7 +58,7 @@ class LinearScores:
         """Their sum, in one pass that stores no score."""
         a, b = self.to_u.shape[-1], self.to_v.shape[-1]
         batch = np.broadcast_shapes(self.to_u.shape[:-2], self.to_v.shape[:-2])
-        maps = _for_each_member(self.to_u, batch), _for_each_member(self.to_v, batch)
+        maps = for_each_member(self.to_u, batch), for_each_member(self.to_v, batch)
         return self.design.accumulate(data_moments.score_moments, batch, a * b, shrinkage, a, b, *maps)
 
 
@@ -73,7 +69,7 @@ def sums_by_group(blocks: Iterable[Scores], groupings: list[np.ndarray]) -> list
         a, b = u.shape[-1], 1 if v is None else v.shape[-1]
         batch = u.shape[:-2] if v is None else np.broadcast_shapes(u.shape[:-2], v.shape[:-2])
         totals = totals or [np.zeros((*batch, codes.max() + 1, a * b)) for codes in groupings]
-        u, v = _for_each_member(u, batch), None if v is None else _for_each_member(v, batch)
+        u, v = for_each_member(u, batch), None if v is None else for_each_member(v, batch)
         for total, codes in zip(totals, groupings, strict=True):
             sizes = u.shape[-2], math.prod(batch), total.shape[-2], a, b
             data_moments.add_by_group(*sizes, codes[rows], u, v, total)

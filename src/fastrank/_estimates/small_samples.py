@@ -83,7 +83,7 @@ def _warn_of_few_carriers(fit: Fit, estimator: ClusterEstimator) -> None:
     """If clusters hold the shares h of a regressor's variation, given the others, 1 / sum(h^2) of them carry it."""
     to_own = fit.to_basis[..., fit.x] @ (fit.x_root / column_lengths(fit.x_root.mT)[..., None]).mT
     with np.errstate(all="ignore"):
-        squares = (Scores(rows, np.square(block @ to_own)) for rows, block in fit.design.blocks())
+        squares = (Scores(rows, np.square(own)) for rows, own, _ in fit.design.times(to_own, to_own[..., :0]))
         spreads = [np.square(shares).sum(axis=-2) for shares in sums_by_group(squares, estimator.codes)]
         counts = 1 / np.max(spreads, axis=0).reshape(-1, fit.m)
     few = (counts < min(_FEWEST_CARRIERS, min(estimator.counts) / _ORDINARY_KURTOSIS)).sum(axis=0)

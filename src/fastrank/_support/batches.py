@@ -57,6 +57,12 @@ def member_of(array: np.ndarray, core: int, batch: Shape, place: int | slice) ->
     return members(array, core, batch, place, place + 1)[0]
 
 
+def for_each_member(matrix: np.ndarray, batch: Shape) -> np.ndarray:
+    """Contiguous, with the batch's shape in front."""
+    shape = batch + matrix.shape[-2:]
+    return np.ascontiguousarray(matrix if matrix.shape == shape else np.broadcast_to(matrix, shape))
+
+
 def _call(kernel: Callable[..., Any], count: int, arguments: list[Any], outputs: Sequence[Shape | None]) -> list[Any]:
     results = [None if shape is None else np.empty((count, *shape)) for shape in outputs]
     kernel(count, *arguments, *results)

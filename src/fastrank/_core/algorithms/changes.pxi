@@ -22,21 +22,26 @@ cdef Changes describe_changes(const double* y, Py_ssize_t rows, Py_ssize_t n, do
     cdef Py_ssize_t length = (rows - 2) // STRETCHES, counted = 0, stretch, _, i
     cdef double* drifts = work + STRETCHES * n
     cdef double* spreads = drifts + n
-    cdef double* sums
-    cdef double change, total, squares, before = 0
+    cdef const double* entry
+    cdef double change, following, spread, total, squares, before = 0
     cdef Changes found = Changes(0, 0)
+    if length < 1:
+        return found
     for i in range(n):
-        drifts[i], spreads[i] = (y[(rows - 1) * n + i] - y[i]) / max(rows - 1, 1), 0
+        drifts[i], spreads[i] = (y[(rows - 1) * n + i] - y[i]) / (rows - 1), 0
     for stretch in range(STRETCHES):
-        sums, shares[stretch] = work + stretch * n, 0
+        shares[stretch] = 0
         for i in range(n):
-            sums[i] = 0
-        for _ in range(length):
-            for i in range(n):
-                change = y[n + i] - y[i]
-                sums[i] += fabs(y[2 * n + i] - y[n + i] - change)
-                spreads[i] += fabs(change - drifts[i])
-            y += n
+            entry, total, spread = y + i, 0, spreads[i]
+            change = entry[n] - entry[0]
+            for _ in range(length):
+                entry += n
+                following = entry[n] - entry[0]
+                total += fabs(following - change)
+                spread += fabs(change - drifts[i])
+                change = following
+            work[stretch * n + i], spreads[i] = total, spread
+        y += length * n
     for i in range(n):
         total = squares = 0
         for stretch in range(STRETCHES):

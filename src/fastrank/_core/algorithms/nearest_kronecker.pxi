@@ -7,23 +7,38 @@ cdef enum:
     MAX_ALTERNATIONS = 500
 
 
-cdef void contract(
-    real* out, const real* cov, const real* weights, Py_ssize_t kept, Py_ssize_t kept_step,
-    Py_ssize_t summed, Py_ssize_t summed_step,
+cdef inline void mean_of_blocks(
+    real* out, const real* cov, const real* weights, Py_ssize_t kept, Py_ssize_t summed, bint keep_rows
 ) noexcept nogil:
-    """The weighted mean of the covariance's blocks over one of its two indices."""
+    cdef Py_ssize_t kept_step = 1 if keep_rows else summed, summed_step = kept if keep_rows else 1
     cdef Py_ssize_t size = kept * summed, i, j, p, q
     cdef const real* block
-    cdef real total
+    cdef real total, part
     for i in range(kept):
         for j in range(i + 1):
             block = cov + (i * size + j) * kept_step
             total = splat(0)
-            for p in range(summed):
-                for q in range(summed):
-                    total = total + weights[p * summed + q] * block[(p * size + q) * summed_step]
+            for p in range(summed):  # Separate sums overlap in the pipeline.
+                part = weights[p * summed] * block[p * size * summed_step]
+                for q in range(1, summed):
+                    part = part + weights[p * summed + q] * block[(p * size + q) * summed_step]
+                total = total + part
             out[i * kept + j] = total * (1.0 / summed)
             out[j * kept + i] = out[i * kept + j]
+
+
+cdef void contract(
+    real* out, const real* cov, const real* weights, Py_ssize_t kept, Py_ssize_t summed, bint keep_rows
+) noexcept nogil:
+    """The weighted mean of the covariance's blocks over the matrix's columns, or over its rows."""
+    if summed == 2:
+        mean_of_blocks(out, cov, weights, kept, 2, keep_rows)
+    elif summed == 3:
+        mean_of_blocks(out, cov, weights, kept, 3, keep_rows)
+    elif summed == 4:
+        mean_of_blocks(out, cov, weights, kept, 4, keep_rows)
+    else:
+        mean_of_blocks(out, cov, weights, kept, summed, keep_rows)
 
 
 cdef real nearest_kronecker(
@@ -43,11 +58,11 @@ cdef real nearest_kronecker(
         column_whitener[i * (m + 1)] = pick(greater(change, splat(0)), splat(1) / root(change), splat(1))
     for _ in range(MAX_ALTERNATIONS):
         transposed_times(work, column_whitener, column_whitener, m, m, m)
-        contract(factor, cov, work, n, 1, m, n)
+        contract(factor, cov, work, n, m, True)
         failed = greater(whitener(fresh, factor, n), splat(OK))
         copy_where(active, row_whitener, fresh, n * n)
         transposed_times(work, fresh, fresh, n, n, n)
-        contract(factor, cov, work, m, n, n, 1)
+        contract(factor, cov, work, m, n, False)
         failed = failed | greater(whitener(fresh, factor, m), splat(OK))
         times(work, column_whitener, factor, m, m, m)
         times_transposed(ratio, work, column_whitener, m, m, m)
