@@ -11,6 +11,12 @@ from fastrank import _core
 SECONDS = defaultdict(dict)
 
 
+def pytest_collection_modifyitems(items):
+    """Short calls are timed in loops, as users run them."""
+    for item in items:
+        item.add_marker(pytest.mark.benchmark(min_time=0.005))
+
+
 @pytest.fixture(autouse=True)
 def one_thread():
     with threadpool_limits(1):
@@ -36,6 +42,7 @@ def compare(request, benchmark):
     return run
 
 
+@pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section(f"best time for one item, {_core.current_build()} build")
     for group, times in SECONDS.items():

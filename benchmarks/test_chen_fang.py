@@ -22,7 +22,8 @@ def test_chen_fang(compare, rng, nobs, side, length):
     estimate, products = fr.cross_moment(w, z), (w[:, :, None] * z[:, None]).reshape(nobs, -1)
     blocks = np.lib.stride_tricks.sliding_window_view(products, length, axis=0).sum(axis=-1)
     compare(
-        f"chen_fang of a {side}x{side} moment, T = {nobs}, blocks of {length}, against stacked NumPy",
+        f"chen_fang replicate of a {side}x{side} moment, T = {nobs}, blocks of {length}, against stacked NumPy",
         lambda: fr.chen_fang(estimate, side - 1, block_length=length, n_resamples=REPLICATES, rng=1).pvalue,
         lambda: stacked_bootstrap(rng, blocks, nobs // length, side),
+        (REPLICATES, REPLICATES),
     )

@@ -23,7 +23,8 @@ def test_bootstrap_of_a_moment(compare, rng, side):
     b = a @ centre + noise
     estimate, deviations = fr.cross_moment(a, b), (a[:, :, None] * b[:, None] - centre).reshape(200, -1)
     compare(
-        f"bootstrap_test of a {side}x{side} moment, T = 200, against stacked NumPy",
+        f"bootstrap_test replicate of a {side}x{side} moment, T = 200, against stacked NumPy",
         lambda: fr.bootstrap_test(estimate, side // 2, method="svd", n_resamples=REPLICATES, rng=1).pvalue,
         lambda: stacked_bootstrap(rng, centre, deviations, side // 2),
+        (REPLICATES, REPLICATES),
     )
