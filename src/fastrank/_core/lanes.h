@@ -132,8 +132,11 @@ LANEWISE void interleave(real *out, const double *const *sources, ptrdiff_t size
         out[i + 1] = _mm256_unpackhi_pd(even, odd);
     }
 #endif
-    for (; i < size; i++)
-        for (int l = 0; l < LANES; l++) LANE(out[i], l) = sources[l][i];
+    for (; i < size; i++) {
+        real entries = splat(0);
+        for (int l = 0; l < LANES; l++) LANE(entries, l) = sources[l][i];
+        out[i] = entries;
+    }
 }
 
 #endif
