@@ -34,8 +34,9 @@ VECTOR_BUILDS = {
     },
     "aarch64": {"neon": ["-DLANES=2"]},
 }
-# The widths of AVX-512 and NEON in other instructions, to test them on a CPU that has neither.
-ON_REQUEST = {"emulated512": ["-DLANES=8", *AVX2], "emulated128": ["-DLANES=2"]}
+# The widths of AVX-512 and NEON in other instructions, to test them on a CPU that has neither. Without SSE4.2's
+# 64-bit comparisons, gcc 12 crashes on the masks.
+ON_REQUEST = {"emulated512": ["-DLANES=8", *AVX2], "emulated128": ["-DLANES=2", "-msse4.2"]}
 
 
 def _setting(name: str) -> list[str]:

@@ -60,7 +60,9 @@ def _within() -> Any:
     try:
         import within
     except ImportError as error:
-        raise ImportError("absorb= with several factors needs a solver: pip install 'fastrank-stats[fe]'") from error
+        raise ImportError(
+            "absorb= with several factors needs a solver: pip install within-py (the extra [fe])"
+        ) from error
     return within
 
 
