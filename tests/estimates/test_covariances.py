@@ -46,6 +46,20 @@ def test_clusters_sum_over_the_pairs_that_share_a_label(build, blocks, rng, data
     assert_allclose(fr.regression(*data, cov=fr.Cluster(*labels)).cov, expected, rtol=1e-9, atol=1e-15)
 
 
+@pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda a: np.repeat(a, 2, -1)[..., ::2]])
+def test_clusters_of_a_long_batch_in_any_layout(build, rng, layout):
+    nobs = 10_007  # Several blocks of several panels, the last of each short.
+    y, x, labels = rng.standard_normal((3, nobs, 2)), rng.standard_normal((nobs, 5)), rng.integers(40, size=nobs)
+    found = fr.regression(layout(y), layout(x), cov=fr.Cluster(labels)).cov
+
+    def clustered(scores):
+        sums = dummies(labels).T @ scores
+        return sums.T @ sums
+
+    for member, cov in zip(y, found, strict=True):
+        assert_allclose(cov, twins.least_squares(member, x, np.ones((nobs, 1)), clustered)[1], rtol=1e-8, atol=1e-15)
+
+
 def test_labels_of_any_type_give_the_same_test(rng, data):
     codes = rng.integers(30, size=T)
     dates = np.datetime64("2020-01-01") + codes
@@ -160,7 +174,7 @@ def test_singletons_are_dropped_until_none_is_left(data):
 def test_only_several_factors_need_the_solver(data, monkeypatch):
     monkeypatch.setitem(sys.modules, "within", None)
     assert fr.regression(*data, absorb=np.arange(T) % 5).nobs == T
-    with pytest.raises(ImportError, match=r"fastrank-stats\[fe\]"):
+    with pytest.raises(ImportError, match="pip install within-py"):
         fr.regression(*data, absorb=[np.arange(T) % 5, np.arange(T) % 7])
 
 
