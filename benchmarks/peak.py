@@ -1,10 +1,12 @@
 """The two bootstraps beside this CPU's measured multiply-add peak: `python benchmarks/peak.py`. It needs cc."""
 
 import ctypes
+import math
 import platform
 import runpy
 import subprocess
 import tempfile
+import time
 import timeit
 from functools import partial
 from pathlib import Path
@@ -15,11 +17,15 @@ import fastrank as fr
 from fastrank import _core
 
 ROOT = Path(__file__).parents[1]
-STEPS, REPLICATES = 2_000_000, 9999
+STEPS, REPLICATES = 200_000, 9999
 
 
-def best_seconds(job):
-    return min(timeit.repeat(job, number=1, repeat=9))
+def best_seconds(job, duration=6):
+    """Over some seconds, as a shared machine can run at half speed for several."""
+    best, end = math.inf, time.perf_counter() + duration
+    while time.perf_counter() < end:
+        best = min(best, timeit.timeit(job, number=1))
+    return best
 
 
 def peak_rate(build):
@@ -32,7 +38,7 @@ def peak_rate(build):
             ["cc", "-shared", "-fPIC", *flags, f"-I{ROOT}/src/fastrank/_core", source, "-o", library], check=True
         )
         loop = partial(ctypes.CDLL(library).multiply_adds, ctypes.c_long(STEPS), ctypes.c_double(0.5))
-        return 12 * STEPS * _core.LANES[build] / best_seconds(loop)
+        return 12 * STEPS * _core.LANES[build] / best_seconds(loop, 15)
 
 
 def triangle(n):
