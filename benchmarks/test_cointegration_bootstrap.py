@@ -14,7 +14,7 @@ PEERS = {
 CASES = [
     pytest.param(200, 4, 2, "rademacher", marks=pytest.mark.headline),
     (200, 4, 2, "iid"),
-    *((*size, "rademacher") for size in [(50, 2, 1), (200, 4, 4), (200, 8, 2), (2000, 4, 2)]),
+    *((*size, "rademacher") for size in [(50, 2, 1), (200, 4, 4), (200, 8, 2), (2000, 4, 2), (2000, 8, 2)]),
 ]
 
 
