@@ -56,7 +56,7 @@ def mapped_rows(
     cdef list owner = []
     cdef Data data
     open_data(&data, owner, piece, count, nobs)
-    cdef Py_ssize_t width = data.width, member, place, rows
+    cdef Py_ssize_t width = data.width, member, row, rows
     cdef Batch u_in = batch_of(to_u, count, width * a), v_in = batch_of(to_v, count, width * b)
     cdef double* u = doubles(us, count * (stop - start) * a, True)
     cdef double* v = doubles(vs, count * (stop - start) * b, True)
@@ -68,12 +68,14 @@ def mapped_rows(
             start_member(&data, member)
             spread_member(maps, &u_in, member)
             spread_member(maps + width * a, &v_in, member)
-            for place in range((stop - start + PANEL * LANES - 1) // (PANEL * LANES)):
-                rows = read_panel(&data, member, start + place * PANEL * LANES)
+            row = start
+            while row < stop:
+                rows = read_panel(&data, member, row)
                 times(mapped, data.panel, maps, groups(rows), width, a)
                 store_rows(u, mapped, rows, a)
                 times(mapped, data.panel, maps + width * a, groups(rows), width, b)
                 store_rows(v, mapped, rows, b)
+                row += rows
                 u += rows * a
                 v += rows * b
 

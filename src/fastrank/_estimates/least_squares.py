@@ -41,9 +41,9 @@ class Design(NamedTuple):
     def width(self) -> int:
         return self.constant + sum(part.width for part in self.parts)
 
-    def _stretches(self) -> list[slice]:
+    def _stretches(self) -> Iterator[slice]:
         size = max(_NUMBERS_PER_BLOCK // (self.width * max(math.prod(self.batch_shape), 1)), 4 * self.width, 32)
-        return [slice(start, min(start + size, self.nobs)) for start in range(0, self.nobs, size)]
+        return (slice(start, min(start + size, self.nobs)) for start in range(0, self.nobs, size))
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in self._stretches():

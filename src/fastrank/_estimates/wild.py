@@ -47,9 +47,7 @@ class Scheme(NamedTuple):
 
 def _pieces(fit: Fit) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """The orthonormal basis and the residuals, some rows at a time."""
-    to_residuals = fit.to_residuals()
-    for rows, block in fit.design.blocks():
-        yield rows, block @ fit.to_basis, block @ to_residuals
+    return fit.design.times(fit.to_basis, fit.to_residuals())
 
 
 def _whole(fit: Fit, columns: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:

@@ -33,6 +33,7 @@ cdef int open_simulation(Simulation* s, recursion, source, Py_ssize_t count, bin
     s.rank = recursion.rank
     if nobs < 1 or p < 1 or lags < 1 or not 0 <= s.rank <= p:
         raise ValueError("a kernel got an impossible recursion")
+    # Each piece ends by copying its lags, so more lags need longer pieces, even past the cache.
     pieces = 1 + (nobs - 1) // max(min(8 * (lags + 1), 32), PIECE_BYTES // (2 * p * <Py_ssize_t>sizeof(real)))
     s.piece = 1 + (nobs - 1) // pieces
     s.whole = whole
